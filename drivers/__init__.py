@@ -1,0 +1,1 @@
+"""Talking to instruments: links, codecs and one small module per instrument."""

@@ -1,0 +1,144 @@
+"""What every driver offers the station, and what it may raise."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class DriverError(Exception):
+    """Something went wrong with an instrument. The text names the cause and, where known, the cure."""
+
+
+class LinkError(DriverError):
+    """The instrument cannot be reached, or did not answer in time."""
+
+
+class ProtocolError(DriverError):
+    """The instrument sent something that is not a sound reply to our request."""
+
+
+class RefusedError(DriverError):
+    """The instrument understood, but did not or cannot do what was asked."""
+
+
+class Mode(StrEnum):
+    """Which gas the analyser says that it is measuring."""
+
+    SAMPLE = "sample"
+    ZERO = "zero"
+    SPAN = "span"
+    CHECK = "check"  # any other test gas, such as a multi-point calibration
+    SERVICE = "service"  # put out of service at the front panel
+    UNKNOWN = "unknown"  # the status request failed: never taken for ambient air
+
+
+class Unit(StrEnum):
+    PPB = "ppb"
+    PPM = "ppm"
+    UG_M3 = "ug/m3"
+    MG_M3 = "mg/m3"
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One poll. Concentrations are as the analyser gave them, in `unit`; NaN where it gave none."""
+
+    no: float
+    nox: float
+    unit: Unit
+    mode: Mode
+    status: int = 0  # the raw status word, below 2**63
+    no2: float = math.nan  # the analyser's own figure, used only to cross-check
+    faults: tuple[str, ...] = ()  # conditions under which the readings are not measurements
+    warnings: tuple[str, ...] = ()
+    warming_up: bool = False
+    # The latest known of each, named with its unit: sample_flow_lpm, converter_temp_c, ...
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """What the instrument says about itself. Empty where the protocol does not tell."""
+
+    model: str = ""
+    serial: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Logged:
+    """A mean from the analyser's own log, placed on the station's clock."""
+
+    start: float  # seconds since 1970, UTC
+    seconds: float
+    reading: Reading
+
+
+class Analyser(ABC):
+    """One instrument's protocol. Reconnecting, back-off and locking are `drivers.session.Session`'s job."""
+
+    @abstractmethod
+    async def contact(self) -> Identity:
+        """Learn what polling needs to know. Called after every (re)connection; moves no valve."""
+
+    @abstractmethod
+    async def poll(self) -> Reading: ...
+
+    async def set_mode(self, mode: Mode) -> None:
+        """Switch the valves to SAMPLE, ZERO or SPAN, and return only when reading back confirms it."""
+        raise RefusedError("this driver cannot switch valves; configure a calibrator for its checks")
+
+    async def logged(self, start: float, end: float, now: float) -> list[Logged]:
+        """Records of the analyser's own log that lie within [start, end) on the station's clock."""
+        return []
+
+
+class GasKind(StrEnum):
+    ZERO = "zero"
+    SPAN = "span"  # the source's fixed span gas, whatever its concentration
+    NO = "no"  # NO at a stated concentration
+    TITRATION = "titration"  # NO at a stated concentration, with ozone added
+
+
+@dataclass(frozen=True, slots=True)
+class Gas:
+    """A test gas that a check asks for.
+
+    `name` is how configurations refer to it, for sources that can only play stored steps: zero, span,
+    calibration, gpt-no, gpt-low, gpt-high, and level-20, level-60, ... for lack of fit.
+    """
+
+    name: str
+    kind: GasKind
+    no_ppb: float = 0.0
+    o3_ppb: float = 0.0  # a titration with none is the NO-only step, at the titration's flows
+
+
+class GasSource(ABC):
+    """A calibrator, or anything else that can put test gas on an analyser's inlet."""
+
+    @abstractmethod
+    def refusal(self, gas: Gas) -> str | None:
+        """Why this source, as configured, cannot deliver `gas`; None if it can. Does no I/O."""
+
+    @abstractmethod
+    async def deliver(self, gas: Gas) -> None:
+        """Start `gas`, and return once the source confirms that it has taken the order."""
+
+    async def verify(self, gas: Gas) -> float | None:
+        """Raise unless `gas` is still flowing; return its actual NO in ppb where the source tells."""
+        return None
+
+    @abstractmethod
+    async def standby(self) -> None:
+        """Stop all gas, and return only when reading back confirms it. Safe to repeat."""
+
+    @abstractmethod
+    async def in_standby(self) -> bool:
+        """Read whether the source is idle, changing nothing."""
+
+    @abstractmethod
+    async def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Controller for NO/NOx air-quality monitoring stations."""

@@ -1,0 +1,1 @@
+"""From readings to values with their uncertainty. Pure functions: no I/O, no clock."""
