@@ -1,0 +1,144 @@
+"""From a file's bytes to rows of text cells: encodings, delimiters and workbooks."""
+
+from __future__ import annotations
+
+import csv
+import datetime as dt
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+from station.errors import InputError
+from station.text import unicode_encoding
+
+Row = list[str]
+
+MAX_LINE_CHARACTERS = 100_000
+MAX_WORKBOOK_BYTES = 300_000_000  # unpacked
+MAX_WORKBOOK_CELLS = 20_000_000
+
+# Ways to split a line, best first. In the last, a date and its time stay in one cell.
+DELIMITERS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    ",": "commas",
+    "|": "bars",
+    " ": "spaces",
+    "  ": "runs of spaces",
+    " T": "spaces",
+}
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD_OR_STAMP = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|\S+)')
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_DEBRIS = re.compile("^[\0\ufeff]+|\x1a", re.MULTILINE)
+
+
+def is_workbook(head: bytes) -> bool:
+    return head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+class TextLines:
+    """A text file's lines. Bytes that are not UTF-8 are read as Windows-1252, and `encoding` then says so."""
+
+    def __init__(self, file: BinaryIO, name: str, encoding: str | None) -> None:
+        head = file.read(4096)
+        file.seek(0)
+        self.name = name
+        self.encoding = unicode_encoding(head) or encoding or "utf-8"
+        if self.encoding == "utf-8" and (head.startswith((b"\x1f\x8b", b"%PDF")) or b"\0" in head[:64]):
+            raise InputError(f"{name} is not a table. Unpack it, or save it as CSV or xlsx.")
+        try:
+            errors = "surrogateescape" if self.encoding.startswith("utf-8") else "replace"
+            self._text = io.TextIOWrapper(file, self.encoding, errors)
+        except LookupError:
+            raise InputError(f"unknown encoding '{encoding}'. Give one such as utf-8 or cp1250.") from None
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(iter(self._some, []))
+
+    def close(self) -> None:
+        self._text.close()
+
+    def _some(self) -> list[str]:
+        try:
+            text = self._text.read(500_000) + self._text.readline(MAX_LINE_CHARACTERS + 1)
+        except UnicodeError:
+            raise InputError(f"{self.name} is not {self.encoding}. Save it as UTF-8.") from None
+        if not text.isascii() and re.search("[\udc80-\udcff]", text):
+            text, self.encoding = text.translate(_LEGACY), "windows-1252"
+        if "\0" in text or "\x1a" in text or "\ufeff" in text:
+            text = _DEBRIS.sub("", text)
+        lines = io.StringIO(text).readlines()
+        if lines and max(map(len, lines)) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{self.name} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?"
+            )
+        return lines
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Rows of cells. A quoted cell may hold line ends, so a row can span lines."""
+    if delimiter == "  ":
+        return (re.split(r"\s{2,}", line.strip()) for line in lines)
+    if delimiter == " T":
+        return ([a or b for a, b in _WORD_OR_STAMP.findall(line)] for line in lines)
+    if delimiter == " ":
+        return ([a or b for a, b in _WORD.findall(line)] if '"' in line else line.split() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def sheets(file: BinaryIO, path: Path) -> Iterator[tuple[str, int, Iterator[Row]]]:
+    """Each sheet's name, height and rows, as the text that a CSV file would hold."""
+    try:
+        from python_calamine import CalamineError, CalamineWorkbook
+    except ImportError:
+        raise InputError(
+            f"{path} is a workbook. Install 'nox-station[excel]' to read it, or save it as CSV."
+        ) from None
+    try:
+        if zipfile.is_zipfile(file):
+            _check_size(file, path)
+        file.seek(0)
+        book = CalamineWorkbook.from_filelike(file)
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            if sheet.start is not None:
+                yield name, sheet.total_height + 1, ([_text(c) for c in row] for row in sheet.iter_rows())
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"cannot read {path} as a workbook ({error}). Unpack it, or save it as CSV."
+        ) from None
+
+
+def _check_size(file: BinaryIO, path: Path) -> None:
+    """A sheet is held in memory as a full rectangle, however few of its cells are filled."""
+    with zipfile.ZipFile(file) as archive:
+        too_big = sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES
+        for name in islice((n for n in archive.namelist() if n.startswith("xl/worksheets/sheet")), 1000):
+            with archive.open(name) as member:
+                if found := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', member.read(4096)):
+                    width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(found[1])))
+                    too_big |= width * int(found[2]) > MAX_WORKBOOK_CELLS
+    if too_big:
+        raise InputError(
+            f"{path} is over the limit for a workbook: {MAX_WORKBOOK_BYTES // 10**6} MB unpacked, and "
+            f"{MAX_WORKBOOK_CELLS:,} cells a sheet. Save it as CSV."
+        )
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    # Spreadsheets hold times as fractions of a day, so 10:00 can come back as 09:59:59.999.
+    if isinstance(cell, dt.datetime):
+        return (cell + dt.timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(cell, dt.time):
+        cell = dt.timedelta(0, cell.second, cell.microsecond, 0, cell.minute, cell.hour)
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)

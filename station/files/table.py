@@ -1,0 +1,301 @@
+"""The one place where a table is opened and its header found: CSV, TSV, space-padded text or a workbook.
+
+`read_table` is for small files. `open_table` streams a big one in blocks.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.errors import InputError
+from station.files.numbers import DoubtfulNumber, NumberReader, is_number
+from station.files.rows import DELIMITERS, Row, TextLines, is_workbook, sheets, split
+from station.text import printable
+
+MAX_SMALL_BYTES = 20_000_000
+HEAD_LINES = 300  # the header must lie within these
+_BLOCK_CELLS = 200_000
+_EMPTY = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "no data", "-", "--", "\u2013", "\u2014"}
+_SUMMARY = {"total", "totals", "grandtotal", "sum", "mean", "average", "median", "count", "min", "max"}
+
+HeaderTest = Callable[[Row], int]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file, where its bytes leave it open."""
+
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    sheet: str | None = None
+
+
+def plain(name: str) -> str:
+    """A column's name without its case, punctuation or bracketed unit: 'S1-A1 (mg/kg)' is 's1a1'."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[.*?\]", "", name)) or re.sub(r"[\W_]", "", name)
+
+
+def shown(cell: str) -> str:
+    """A cell, fit to quote in a message."""
+    text = printable(cell.strip())
+    return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+@dataclass
+class Stream:
+    """A table whose header is found and whose other rows are still to be read."""
+
+    name: str
+    titles: list[Row]  # the rows above the header
+    header: Row
+    delimiter: str  # a key of DELIMITERS; empty for a workbook
+    describe: Callable[[], str]
+    fraction_read: Callable[[], float]
+    _rows: Iterator[Row]
+    _line: int  # of the next row
+
+    def blocks(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
+        """The rows under the header as they are, of any length, each with its line number."""
+        size = max(100, _BLOCK_CELLS // len(self.header))
+        counted = getattr(self._rows, "line_num", None)
+        while True:
+            try:
+                rows = list(islice(self._rows, size))
+            except csv.Error:
+                raise self._open_quote(f"after line {self._line - 1}") from None
+            if not rows:
+                return
+            before, counted = counted, getattr(self._rows, "line_num", None)
+            if counted is None or before is None or counted - before == len(rows):
+                self._line += len(rows)
+                yield range(self._line - len(rows), self._line), rows
+            else:
+                yield [self._count(row) for row in rows], rows
+
+    def _count(self, row: Row) -> int:
+        line = self._line
+        for cell in row:
+            more = cell.split("\n")[1:]
+            self._line += len(more)
+            if any(text.count(self.delimiter) >= max(1, len(self.header) - 1) for text in more):
+                raise self._open_quote(f"on line {line}")
+        self._line += 1
+        return line
+
+    def _open_quote(self, where: str) -> InputError:
+        return InputError(f"{self.name}: a quotation mark {where} is never closed. Remove it, or close it.")
+
+
+@contextmanager
+def open_table(path: Path, test: HeaderTest, limit: int, hints: Hints | None = None) -> Iterator[Stream]:
+    """Open a table. Its header is the row that `test` scores highest; the caller checks that it will do."""
+    with ExitStack() as stack:
+        try:
+            file: BinaryIO = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                limit = min(limit, 10 * MAX_SMALL_BYTES)
+                file = io.BytesIO(file.read(limit + 1))
+            size = file.seek(0, io.SEEK_END)
+            file.seek(0)
+            head = file.read(8)
+            file.seek(0)
+        except OSError as error:
+            raise InputError(
+                f"cannot read {path}: {error.strerror}. Check the path and its permissions."
+            ) from None
+        if size > limit:
+            raise InputError(f"{path} is over the limit of {limit // 10**6:,} MB. Split it into parts.")
+        if is_workbook(head):
+            yield _workbook(file, path, test, hints)
+        else:
+            lines = TextLines(file, str(path), hints.encoding if hints else None)
+            stack.callback(lines.close)
+            yield _text(lines, test, lambda: file.tell() / size)
+
+
+def _best(rows: list[Row], test: HeaderTest) -> tuple[tuple[int, bool, bool, int], int]:
+    """The likeliest header's merit and index: it passes the test, and the rows below are as wide as it is."""
+    best = (-1, False, False, 0), 0
+    filled = [(index, row) for index, row in enumerate(rows) if any(map(str.strip, row))]
+    for place, (index, row) in enumerate(filled):
+        names = [cell for cell in row if cell.strip()]
+        worded = sum(map(is_number, names[:20])) * 2 < len(names[:20])
+        below = [other for _, other in filled[place + 1 : place + 21]]
+        agree = sum(len(other) >= len(names) and not any(other[len(row) :]) for other in below)
+        merit = test(row), len(names) > 1 and agree * 2 >= len(below) > 0, worded, len(names)
+        if merit > best[0]:
+            best = merit, index
+        if not worded and best[0][0] > 0 and best[0][1]:
+            break
+    return best
+
+
+def _text(lines: TextLines, test: HeaderTest, fraction: Callable[[], float]) -> Stream:
+    rest = iter(lines)
+    head = list(islice(rest, HEAD_LINES))
+    if not any(map(str.strip, head)):
+        raise InputError(f"{lines.name} is empty. Is it the right file?")
+    tried = []
+    for delimiter in DELIMITERS:
+        # Line by line, so that a stray quotation mark in a title cannot swallow the header.
+        rows = [next(split([line.lstrip("#").rstrip("\n")], delimiter), []) for line in head]
+        merit, index = _best(rows, test)
+        # Spaces split anything, so they must do better than a real delimiter, not just give more cells.
+        real = delimiter[0] != " " and merit[3] > 1
+        tried.append(((*merit[:2], real, *merit[2:]), index, delimiter, rows))
+    _, index, delimiter, rows = max(tried, key=lambda attempt: attempt[0])
+    return Stream(
+        lines.name,
+        rows[:index],
+        [cell.strip() for cell in rows[index]],
+        delimiter,
+        lambda: f"{lines.encoding.removesuffix('-sig')} text with {DELIMITERS[delimiter]}",
+        fraction,
+        split(chain(head[index + 1 :], rest), delimiter),
+        index + 2,
+    )
+
+
+def _workbook(file: BinaryIO, path: Path, test: HeaderTest, hints: Hints | None) -> Stream:
+    found = []
+    names = []
+    for name, height, rest in sheets(file, path):
+        names.append(shown(name))
+        if not hints or hints.sheet is None or hints.sheet.casefold() == name.casefold():
+            head = list(islice(rest, HEAD_LINES))
+            found.append((*_best(head, test), name, height, head, rest))
+    if not found:
+        raise InputError(f"{path} has no such sheet. It has: {', '.join(names) or 'only empty ones'}.")
+    merit, index, name, height, head, rest = max(found, key=lambda sheet: sheet[0])
+    if not head:
+        raise InputError(f"{path} is empty. Is it the right file?")
+    rivals = [shown(sheet[2]) for sheet in found if sheet[0][:2] == merit[:2]]
+    if len(rivals) > 1 and merit[0] > 0:
+        cure = "Name one with --sheet" if hints else "Save the one that you mean as a file of its own"
+        raise InputError(f"{path} has a table on each of the sheets {', '.join(rivals)}. {cure}.")
+    stream: Stream = Stream(
+        str(path),
+        head[:index],
+        [cell.strip() for cell in head[index]],
+        "",
+        lambda: f"sheet {shown(name)}",
+        lambda: min(1.0, stream._line / height),
+        chain(head[index + 1 :], rest),
+        index + 2,
+    )
+    return stream
+
+
+@dataclass
+class Table:
+    """A small table. Columns are found by name, in any case or decoration; an exact spelling wins."""
+
+    name: str
+    header: Row
+    rows: list[Row]  # trimmed, and as wide as the header
+    lines: list[int]
+    notes: list[str]  # what was assumed or left out, for the user to see
+    _numbers: NumberReader = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return bool(_matches(self.header, name))
+
+    def index(self, name: str) -> int:
+        found = _matches(self.header, name)
+        if len(found) > 1:
+            raise InputError(f"{self.name} has more than one column '{name}'. Rename or remove the others.")
+        if not found:
+            has = ", ".join(shown(cell) for cell in self.header[:30])
+            raise InputError(
+                f"{self.name} has no column '{name}'. Its header is: {has}. Rename one, or add it."
+            )
+        return found[0]
+
+    def text(self, column: str | int) -> list[str]:
+        index = column if isinstance(column, int) else self.index(column)
+        return [row[index] for row in self.rows]
+
+    def numbers(self, column: str | int, missing: bool = False) -> NDArray[np.float64]:
+        """A column's numbers. With `missing`, an empty cell or one such as NA is NaN; any other text is an error."""
+        cells = self.text(column)
+        try:
+            values = self._numbers.read(cells)
+        except DoubtfulNumber as error:
+            cure = "Write numbers with a decimal point and no thousands separator"
+            raise self.error(error.index, f"{error}. {cure}.") from None
+        title = self.header[column] if isinstance(column, int) else column
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            if not (missing and cells[row].casefold() in _EMPTY):
+                problem = f"{shown(cells[row])} is not a number" if cells[row] else "the cell is empty"
+                raise self.error(row, f"in column {shown(title)}, {problem}. Correct it, or remove the row.")
+        return values
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error that names the file and the line of a row, counted from 0."""
+        return InputError(f"{self.name}, line {self.lines[row]}: {message}")
+
+
+def _matches(header: Row, name: str) -> list[int]:
+    wanted = plain(name)
+    exact = [i for i, cell in enumerate(header) if cell.strip() == name]
+    return exact or [i for i, cell in enumerate(header) if plain(cell) == wanted]
+
+
+def read_table(path: Path, expect: Sequence[str] = (), limit: int = MAX_SMALL_BYTES) -> Table:
+    """Read a small table that has the columns `expect`, and perhaps more."""
+    wanted = {plain(name) for name in expect}
+    with open_table(path, lambda row: len(wanted & set(map(plain, row))), limit) as stream:
+        header = stream.header
+        body = [
+            (line, [cell.strip() for cell in row])
+            for lines, rows in stream.blocks()
+            for line, row in zip(lines, rows, strict=True)
+        ]
+    body = [(n, row) for n, row in body if any(row) and row != header and not _is_remark(row)]
+    notes = []
+    if "1252" in stream.describe():
+        notes.append(f"{path} is not UTF-8, so it was read as Windows-1252. Names may be misspelt.")
+    while len(header) > 1 and body and _is_closing(body[-1][1]):
+        line, row = body.pop()
+        notes.append(f"{path}, line {line}, was left out as a closing line: {shown(' '.join(row))}.")
+    width = len(header)
+    rows = [row[:width] + [""] * (width - len(row)) for _, row in body]
+    numbers = NumberReader(semicolons=stream.delimiter == ";")
+    numbers.learn([cell for row in rows for cell in row])
+    table = Table(str(path), header, rows, [line for line, _ in body], notes, numbers)
+    for name in expect:
+        table.index(name)
+    for index, (_, row) in enumerate(body):
+        if any(row[width:]):
+            cure = "Put quotation marks round a cell that holds the delimiter"
+            raise table.error(index, f"there are {len(row)} cells under {width} column names. {cure}.")
+    if not rows:
+        raise InputError(f"{path} has no rows under its header. Is it the right file?")
+    return table
+
+
+def _is_remark(row: Row) -> bool:
+    """A comment, or a rule under the header."""
+    comment = row[0].startswith("#") and not any(map(is_number, row[1:]))
+    return comment or re.fullmatch(r"[-=_+: ]{3,}", "".join(row)) is not None
+
+
+def _is_closing(row: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    return plain(filled[0]) in _SUMMARY or (len(filled) == 1 and not is_number(filled[0]))
