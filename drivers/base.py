@@ -7,6 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING, ClassVar
+
+if TYPE_CHECKING:
+    from drivers.options import Options
 
 
 class DriverError(Exception):
@@ -41,6 +45,11 @@ class Unit(StrEnum):
     PPM = "ppm"
     UG_M3 = "ug/m3"
     MG_M3 = "mg/m3"
+
+    @property
+    def thousands(self) -> bool:
+        """Whether figures in this unit are a thousand times smaller than in ppb or ug/m3."""
+        return self in (Unit.PPM, Unit.MG_M3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +87,12 @@ class Logged:
 
 
 class Analyser(ABC):
-    """One instrument's protocol. Reconnecting, back-off and locking are `drivers.session.Session`'s job."""
+    """One instrument's protocol. Reconnecting, back-off and locking are `drivers.session.Session`'s job.
+
+    A driver is built as `Driver(link, options)`, where `options` is an instance of its `options_model`.
+    """
+
+    options_model: ClassVar[type[Options]]
 
     @abstractmethod
     async def contact(self) -> Identity:
@@ -94,6 +108,9 @@ class Analyser(ABC):
     async def logged(self, start: float, end: float, now: float) -> list[Logged]:
         """Records of the analyser's own log that lie within [start, end) on the station's clock."""
         return []
+
+    def close(self) -> None:  # noqa: B027
+        """Undo whatever the constructor did to the link."""
 
 
 class GasKind(StrEnum):

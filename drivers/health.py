@@ -1,0 +1,51 @@
+"""What makes a reading no measurement, whichever driver it came from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from drivers.base import ProtocolError, Reading, Unit
+from drivers.options import Options
+
+# The all-nines codes of loggers and analysers. 999 and -99 are left alone: they can be readings.
+MISSING_CODES = frozenset(
+    {-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0}
+)
+MAX_PPB = 1e7  # 1 % of the sample: beyond the top range of any such analyser
+
+
+def present(value: float) -> float:
+    """`value`, or NaN if it is a way of saying that there is none."""
+    return value if math.isfinite(value) and round(value, 2) not in MISSING_CODES else math.nan
+
+
+def _concentration(value: float, unit: Unit) -> float:
+    value = present(value)
+    if abs(value) * (1000 if unit.thousands else 1) > MAX_PPB:
+        raise ProtocolError(f"{value:g} {unit} cannot be a concentration. Check the driver's settings.")
+    return value
+
+
+def screened(reading: Reading, options: Options) -> Reading:
+    """The reading with missing values as NaN, and with the faults that its diagnostics show."""
+    diagnostics = {name: v for name, v in reading.diagnostics.items() if not math.isnan(present(v))}
+    faults = list(reading.faults)
+    for name, least, fault, subject in (
+        ("sample_flow_lpm", options.min_sample_flow_lpm, "sample flow low", "sample flow"),
+        ("ozone_flow_lpm", options.min_ozone_flow_lpm, "ozone flow low", "ozone flow"),
+        ("converter_temp_c", options.min_converter_temp_c, "converter cold", "converter temperature"),
+    ):
+        if least and name in reading.diagnostics:
+            if name not in diagnostics:
+                faults.append(f"{subject} unknown")
+            elif diagnostics[name] < least:
+                faults.append(fault)
+    return replace(
+        reading,
+        no=_concentration(reading.no, reading.unit),
+        nox=_concentration(reading.nox, reading.unit),
+        no2=_concentration(reading.no2, reading.unit),
+        faults=tuple(faults),
+        diagnostics=diagnostics,
+    )

@@ -1,0 +1,64 @@
+"""Two habits that drivers share: reading a valve back, and doing without a command."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from time import monotonic
+from typing import TypeVar
+
+from drivers.base import Mode, ProtocolError, RefusedError
+from drivers.link import NoReplyError
+
+Value = TypeVar("Value")
+
+CONFIRM_TIMEOUTS = 5  # how long an analyser may take to show a new mode
+
+
+async def confirm(read: Callable[[], Awaitable[Mode]], wanted: Mode, timeout: float, cure: str) -> None:
+    """Return once `read` gives `wanted`. An acknowledgement proves only that the order was heard."""
+    deadline, pause = monotonic() + CONFIRM_TIMEOUTS * timeout, 0.005
+    while True:
+        try:
+            found = await read()
+        except (NoReplyError, ProtocolError, RefusedError):
+            found = Mode.UNKNOWN
+        # Out of service says nothing against the sample valve: zero and span would show instead.
+        if found is wanted or (wanted, found) == (Mode.SAMPLE, Mode.SERVICE):
+            return
+        if monotonic() >= deadline:
+            raise RefusedError(f"asked for {wanted}, but the analyser's mode reads {found}. {cure}")
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, 0.5)
+
+
+class Repertoire:
+    """Which optional commands an instrument has. One that it has ever answered is never written off."""
+
+    def __init__(self) -> None:
+        self._answered: set[str] = set()
+        self._strikes: Counter[str] = Counter()
+
+    def lacks(self, command: str) -> bool:
+        return self._strikes[command] >= 2
+
+    def reconsider(self) -> None:
+        """Give the commands that were written off another try, as after a restart of the instrument."""
+        self._strikes.clear()
+
+    async def ask(self, command: str, query: Callable[[str], Awaitable[Value]]) -> Value | None:
+        """The answer, or None if the instrument lacks the command. Raises if that is not yet certain."""
+        if self.lacks(command):
+            return None
+        try:
+            value = await query(command)
+        except (RefusedError, NoReplyError, ProtocolError) as error:
+            if command not in self._answered:
+                self._strikes[command] += 2 if isinstance(error, RefusedError) else 1
+            if self.lacks(command):
+                return None
+            raise
+        self._answered.add(command)
+        self._strikes.pop(command, None)
+        return value

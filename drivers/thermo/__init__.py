@@ -1,0 +1,1 @@
+"""Thermo 42i and 42C analysers, over C-Link."""
