@@ -1,0 +1,164 @@
+"""From raw samples to concentrations, each with the reasons to leave it out or doubt it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.metrology.events import Correction
+from station.metrology.flags import EXCLUSIONS, Flag
+from station.metrology.history import History, Line
+from station.metrology.rules import Method
+from station.metrology.samples import Bools, Floats, Ints, Samples, State
+from station.metrology.units import HOUR, QUARTER, Pollutant
+
+_TEST_GAS = State.ZERO | State.SPAN | State.CHECK
+_STATE_FLAGS = {
+    _TEST_GAS: Flag.CHECK,
+    State.SERVICE: Flag.MAINTENANCE,
+    State.WARM_UP: Flag.WARM_UP,
+    State.FAULT: Flag.ANALYSER_FAULT,
+    State.STATUS_UNKNOWN: Flag.STATUS_UNKNOWN,
+    State.WARNING: Flag.ANALYSER_WARNING,
+    State.CLOCK_SUSPECT: Flag.CLOCK_SUSPECT,
+    State.BACKFILLED: Flag.BACKFILLED,
+}
+_STATES = np.arange(2 * max(State))
+_FLAGS_OF_STATE = sum(np.where(_STATES & bits.value, flag.value, 0) for bits, flag in _STATE_FLAGS.items())
+# Test gas that was last seen before a silence may have flowed through it, for this long at most.
+_UNSEEN_GAS_S = HOUR
+_JITTER = 1.5  # a gap of up to this many steps is uneven stamping, not a lost sample
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """One entry for each sample, in nmol/mol."""
+
+    t: Floats
+    cover_s: Floats
+    flags: Ints
+    no_channel: Floats  # EN 14211 formulas 23 and 24, and any manual correction
+    nox_channel: Floats
+    ppb: dict[Pollutant, Floats]
+    above_range: dict[Pollutant, Bools]
+
+    @property
+    def ambient(self) -> Bools:
+        mask: Bools = (self.flags & EXCLUSIONS) == 0
+        return mask
+
+
+def memory_s(history: History) -> float:
+    """How long a sample can affect later ones, and so how much must be read before a period."""
+    methods = [settings.method for settings in history.settings] or [Method()]
+    return max(max(m.stuck_after + QUARTER, _UNSEEN_GAS_S + m.purge_s) for m in methods)
+
+
+def adjust(samples: Samples, history: History) -> Adjusted:
+    """`samples` are in time order, and begin `memory_s` before the first one that matters."""
+    t = samples.t_ms / 1000
+    y_no, y_nox, lone_no2 = samples.ppb("no"), samples.ppb("nox"), samples.ppb("no2")
+    flags = np.asarray(_FLAGS_OF_STATE)[samples.state]
+    since_gas_s = _since_test_gas(t, samples.state)
+    unchanged_s = _unchanged(t, y_no, y_nox)
+    efficiency, range_no, range_no2 = np.ones_like(t), np.empty_like(t), np.empty_like(t)
+    span = (t[0], t[-1] + 1) if len(t) else (0.0, 0.0)
+
+    def within(start: float, end: float) -> slice:
+        return slice(*np.searchsorted(t, [start, end]))
+
+    for epoch in history.epochs_in(*span):
+        part, method = within(epoch.start, epoch.end), epoch.method
+        flags[part] |= (since_gas_s[part] < method.purge_s) * Flag.PURGE.value
+        flags[part] |= (unchanged_s[part] >= method.stuck_after) * Flag.STUCK.value
+        if epoch.calibrations:
+            y_no[part] = _along(epoch.no, t[part], y_no[part])
+            y_nox[part] = _along(epoch.nox, t[part], y_nox[part])
+        else:
+            flags[part] |= Flag.UNCALIBRATED.value
+        efficiency[part] = epoch.efficiency
+        range_no[part], range_no2[part] = method.range_no_ppb, method.range_no2_ppb
+    for window in history.windows_in(*span):
+        flags[within(window.start, window.end)] |= window.flag.value
+    for event in history.corrections_in(*span):
+        fact = event.fact
+        part = within(fact.start, fact.end)
+        flags[part] |= Flag.CORRECTED.value
+        on_no, on_nox = shifts(fact, y_no[part], y_nox[part], efficiency[part], fact.factor - 1, fact.offset)
+        y_no[part] += on_no
+        y_nox[part] += np.nan_to_num(on_nox)
+        on_no, on_nox = shifts(fact, np.zeros(1), lone_no2[part], np.ones(1), fact.factor - 1, fact.offset)
+        lone_no2[part] += on_nox - on_no
+
+    paired = (y_nox - y_no) / efficiency  # EN 14211 formula 25
+    no2 = np.where(np.isnan(paired), lone_no2, paired)
+    nox = np.where(np.isnan(paired), y_nox, y_no + paired)
+    high_no, high_no2 = y_no > range_no, no2 > range_no2
+    high_nox = high_no | high_no2 | (nox > range_no + range_no2)
+    return Adjusted(
+        t,
+        _cover_s(samples),
+        flags,
+        y_no,
+        y_nox,
+        {"no": y_no, "no2": no2, "nox": nox},
+        {"no": high_no, "no2": high_no2, "nox": high_nox},
+    )
+
+
+def shifts(
+    correction: Correction,
+    y_no: Floats,
+    y_nox: Floats,
+    efficiency: Floats | float,
+    gain: float,
+    offset: float,
+) -> tuple[Floats, Floats]:
+    """How far the NO and NOx channels move when what `correction` applies to grows by `gain` and `offset`."""
+    still = np.zeros_like(y_no)
+    if correction.channel == "no2":
+        return still, gain * (y_nox - y_no) + offset * efficiency
+    return (
+        still if correction.channel == "nox" else gain * y_no + offset,
+        still if correction.channel == "no" else gain * y_nox + offset,
+    )
+
+
+def _along(line: Line, t: Floats, y: Floats) -> Floats:
+    if not (line.zero_rate or line.slope_rate):
+        return (y - line.zero) / line.slope
+    elapsed = t - line.since
+    return (y - (line.zero + line.zero_rate * elapsed)) / (line.slope + line.slope_rate * elapsed)
+
+
+def _since_test_gas(t: Floats, state: Ints) -> Floats:
+    """Seconds since the analyser was first known to be back on sample. Infinite before and during a check."""
+    gas = (state & _TEST_GAS.value) != 0
+    if not gas.any():
+        return np.full_like(t, np.inf)
+    last_gas = np.maximum.accumulate(np.where(gas, t, -np.inf))
+    known = ~gas & ((state & State.STATUS_UNKNOWN.value) == 0)
+    times, seen = t[known], last_gas[known]
+    returned = np.diff(np.nan_to_num(seen, neginf=-1e18), prepend=-1e18) > 0
+    back = np.maximum.accumulate(np.where(returned, np.minimum(times, seen + _UNSEEN_GAS_S), -np.inf))
+    since = np.full_like(t, np.inf)
+    since[known] = times - back
+    return since
+
+
+def _unchanged(t: Floats, no: Floats, nox: Floats) -> Floats:
+    """For how long both channels have read exactly the same."""
+    moved = np.ones(len(t), np.bool_)
+    moved[1:] = (no[1:] != no[:-1]) | (nox[1:] != nox[:-1]) | (np.diff(t) > QUARTER)
+    return t - np.maximum.accumulate(np.where(moved, t, -np.inf))
+
+
+def _cover_s(samples: Samples) -> Floats:
+    """The time that each sample stands for. It never depends on a later quarter-hour, which may be to come."""
+    cover = samples.step_ms / 1000
+    gap = np.diff(samples.t_ms) / 1000
+    quarter = samples.t_ms // (QUARTER * 1000)
+    followed = (quarter[1:] == quarter[:-1]) & (gap <= _JITTER * cover[:-1])
+    cover[:-1] = np.where(followed, gap, cover[:-1])
+    return cover

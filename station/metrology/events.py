@@ -1,0 +1,348 @@
+"""The facts of the event log. They are stored as JSON under their `kind`: add fields only with defaults.
+
+Times are seconds since 1970, and concentrations nmol/mol.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from station.metrology.model import Strict
+from station.metrology.rules import Method
+
+MAX_TEXT = 4000
+Text = Annotated[str, Field(max_length=MAX_TEXT)]
+Name = Annotated[str, Field(max_length=200)]
+Ppb = Annotated[float, Field(ge=-1e5, le=1e5)]
+Check = Literal["zero-span", "calibration", "converter", "lack-of-fit"]
+CHECKS: tuple[Check, ...] = ("zero-span", "calibration", "converter", "lack-of-fit")
+SLOPES = (0.2, 5.0)  # a response outside these is a mistake of units or gases, not an analyser
+EFFICIENCIES = (10.0, 102.0)
+
+
+class Verdict(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    NONE = "none"  # unsettled, incomplete, stopped or implausible: it neither passes nor corrects
+
+
+KINDS: dict[str, type[Fact]] = {}
+
+
+class Fact(Strict):
+    kind: ClassVar[str]
+    retractable: ClassVar[bool] = True
+    reason: Text = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+
+F = TypeVar("F", bound=Fact, covariant=True)
+G = TypeVar("G", bound=Fact)
+
+
+@dataclass(frozen=True)
+class Event(Generic[F]):
+    id: int
+    analyser: str  # empty for the station as a whole
+    at: float  # when it happened
+    recorded: float  # when it was written down
+    by: str  # empty for the station itself
+    fact: F
+
+
+def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
+    """The events that have not been retracted, in time order. A retraction can itself be retracted."""
+    retracted, kept = set(), []
+    for event in sorted(events, key=lambda e: -e.id):
+        if event.id not in retracted:
+            kept.append(event)
+            if isinstance(event.fact, Retraction):
+                retracted.add(event.fact.event)
+    return sorted(kept, key=lambda e: (e.at, e.id))
+
+
+def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
+    return [event for event in events if kind in type(event.fact).__mro__]  # type: ignore[misc]
+
+
+# --- Results of checks, run by the station or entered by hand. Their readings are the event's detail.
+
+
+class Result(Fact):
+    check: ClassVar[Check]
+    verdict: Verdict
+    findings: tuple[Text, ...] = ()  # why it failed or has no verdict, and any warnings
+    started: int | None = None  # the CheckStarted event; None where it was entered
+
+
+class Pair(Strict):
+    no: Ppb
+    nox: Ppb
+
+
+class Response(Strict):
+    """What the two channels read on zero gas and on span gas."""
+
+    zero: Pair
+    span: Pair
+
+    def line(self, channel: str, gas: float) -> tuple[float, float]:
+        """The zero and the slope k of EN 14211 formulas 23 and 24."""
+        zero: float = getattr(self.zero, channel)
+        return zero, (getattr(self.span, channel) - zero) / gas
+
+
+class Drift(Strict):
+    """One channel's movement since the first check after the last calibration."""
+
+    zero: float  # signed; EN 14211 formula 26 is its size
+    span_percent: float  # signed, net of the zero
+    span_en_percent: float  # formula 27
+
+
+class ZeroSpan(Result):
+    kind = check = "zero-span"
+    span_gas: Literal["NO", "NO2"] = "NO"
+    response: Response | None = None
+    baseline: int | None = None  # the check that it was compared with; None where it is the baseline
+    drift: dict[Literal["no", "nox"], Drift] = {}
+
+
+class Calibration(Result):
+    """Applied if it passed, if a person entered it, or once a person has accepted it."""
+
+    kind = check = "calibration"
+    gas: float = Field(gt=0, le=1e5)
+    gas_percent: float | None = Field(None, gt=0, le=50)  # expanded; else from the cylinder in use
+    found: Response | None = None
+    left: Response | None = None  # only where the analyser was adjusted
+    repeatability_zero: float | None = Field(None, ge=0, le=1e4)  # of the raw readings, the worse channel
+    repeatability_span: float | None = Field(None, ge=0, le=1e4)
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.verdict is Verdict.NONE:
+            return self
+        if self.found is None:
+            raise ValueError("a calibration with a verdict needs its readings")
+        for response in (self.found, self.left or self.found):
+            for channel in ("no", "nox"):
+                if not SLOPES[0] <= (slope := response.line(channel, self.gas)[1]) <= SLOPES[1]:
+                    raise ValueError(
+                        f"the {channel} channel's span less its zero is {slope:.3g} times the gas. "
+                        "Check that zero and span are not swapped, and that all are in nmol/mol (ppb)"
+                    )
+        return self
+
+
+class Converter(Result):
+    kind = check = "converter"
+    efficiency_percent: float | None = None  # the lower of `levels_percent`
+    levels_percent: tuple[float, ...] = ()
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        low, high = EFFICIENCIES
+        if self.verdict is not Verdict.NONE and not low <= (self.efficiency_percent or 0) <= high:
+            raise ValueError(
+                f"the efficiency should be a percentage between {low:g} and {high:g}, such as 98.5"
+            )
+        return self
+
+
+class Residual(Strict):
+    level: float
+    reading: float
+    residual: float
+
+
+class LackOfFit(Result):
+    kind = check = "lack-of-fit"
+    worst_percent: float | None = Field(None, ge=0)  # the largest relative residual of either channel
+    at_zero: float | None = None
+    residuals: dict[Literal["no", "nox"], tuple[Residual, ...]] = {}
+
+
+class EnteredTest(Fact):
+    """A test of EN 14211 Table 6 that only a technician can make."""
+
+    kind = "test"
+    test: Literal["check-gases", "filter", "line", "manifold"]
+    results: dict[str, float]
+    verdict: Verdict
+    findings: tuple[Text, ...] = ()
+
+
+# --- Gas on the inlet.
+
+
+class CheckStarted(Fact):
+    """Written before a valve moves, for each analyser that the gas reaches. Excludes all until CheckEnded."""
+
+    kind = "check-started"
+    retractable = False
+    check: Check
+    owner: str  # the analyser being checked
+    calibrator: str | None = None  # None for the analyser's own valves
+    scheduled: bool = False
+
+
+class CheckEnded(Fact):
+    """Written only once the gas is confirmed off."""
+
+    kind = "check-ended"
+    retractable = False
+    started: int
+
+
+# --- The logbook.
+
+
+class MaintenanceStarted(Fact):
+    kind = "maintenance-started"
+
+
+class MaintenanceEnded(Fact):
+    kind = "maintenance-ended"
+
+
+class Change(Fact):
+    """A new filter or line, which must be conditioned."""
+
+    kind = "change"
+    part: Literal["filter", "line"]
+
+
+class Repair(Fact):
+    kind = "repair"
+    converter_replaced: bool = False
+
+
+class Swap(Fact):
+    """Another analyser took this one's place, so nothing measured about the old one applies."""
+
+    kind = "swap"
+    model: Name = ""
+    serial: Name = ""
+
+
+class Cylinder(Fact):
+    """In use from the event's time until the next one for the same purpose."""
+
+    kind = "cylinder"
+    use: Literal["calibration", "span", "zero"] = "calibration"
+    certificate: Name
+    ppb: float = Field(ge=0, le=1e9)
+    uncertainty_percent: float | None = Field(None, gt=0, le=50)  # expanded
+    expires: float | None = None
+
+
+class Note(Fact):
+    """Its text is the `reason`."""
+
+    kind = "note"
+
+
+# --- Decisions about the past.
+
+
+class Span(Fact):
+    start: float
+    end: float
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start >= self.end:
+            raise ValueError("the span of time must end after it starts")
+        return self
+
+
+class Invalidation(Span):
+    kind = "invalidation"
+
+
+class Correction(Span):
+    """reading x factor + offset, on adjusted readings. The uncertainties are expanded (k = 2)."""
+
+    kind = "correction"
+    channel: Literal["both", "no", "nox", "no2"] = "both"
+    factor: float = Field(1, ge=0.1, le=10)
+    offset: Ppb = 0
+    uncertainty_percent: float = Field(0, ge=0, le=100)
+    uncertainty_ppb: float = Field(0, ge=0, le=1e4)
+
+
+class Verified(Span):
+    kind = "verified"
+    level: Literal["verified", "preliminary"] = "verified"
+
+
+class Acceptance(Fact):
+    """A person's word that a calibration outside its criteria is to be applied."""
+
+    kind = "acceptance"
+    event: int
+
+
+class Retraction(Fact):
+    kind = "retraction"
+    event: int
+
+
+class Imported(Span):
+    kind = "import"
+    file: Text
+    sha256: str
+    rows: int
+
+
+# --- The station's own record.
+
+
+class Settings(Fact):
+    """In force over [start, end), where None is without limit. A later event wins over an earlier."""
+
+    kind = "settings"
+    retractable = False
+    method: Method
+    start: float | None = None
+    end: float | None = None
+
+
+class PollingStarted(Fact):
+    kind = "polling-started"
+    retractable = False
+
+
+class ClockDoubt(Span):
+    """Stamps in this span may be wrong."""
+
+    kind = "clock-doubt"
+
+
+class Alarm(Fact):
+    """An alarm raised or cleared. Its text is the `reason`."""
+
+    kind = "alarm"
+    retractable = False
+    name: Name
+    raised: bool
+    severity: Literal["warning", "alarm"] = "alarm"
+
+
+class Command(Fact):
+    """A remote command that was taken, kept so that a repeat is refused even after a restart."""
+
+    kind = "command"
+    retractable = False
+    command_id: Name
+    action: Name

@@ -1,0 +1,68 @@
+"""The named reasons that a value carries. Stored as bits: never renumber them."""
+
+from __future__ import annotations
+
+from enum import IntFlag
+from functools import lru_cache
+
+
+class Flag(IntFlag):
+    # Why time is missing from a value.
+    CHECK = 1 << 0
+    PURGE = 1 << 1
+    MAINTENANCE = 1 << 2
+    CONDITIONING = 1 << 3
+    WARM_UP = 1 << 4
+    ANALYSER_FAULT = 1 << 5
+    STATUS_UNKNOWN = 1 << 6
+    INVALIDATED = 1 << 7
+    MISSING_DATA = 1 << 8
+    BELOW_RANGE = 1 << 9
+    WITHDRAWN = 1 << 10
+    # Warnings about what is in it.
+    ABOVE_RANGE = 1 << 11
+    LOW_CAPTURE = 1 << 12
+    UNCALIBRATED = 1 << 13
+    DEFAULT_BUDGET = 1 << 14
+    CHECK_FAILED = 1 << 15
+    QA_OVERDUE = 1 << 16
+    ANALYSER_WARNING = 1 << 17
+    STUCK = 1 << 18
+    CLOCK_SUSPECT = 1 << 19
+    BACKFILLED = 1 << 20
+    CORRECTED = 1 << 21
+
+
+EXCLUSIONS = Flag.ABOVE_RANGE.value - 1
+# Time lost to calibration and normal maintenance, which Directive 2008/50/EC does not count against capture.
+PLANNED = (Flag.CHECK | Flag.PURGE | Flag.MAINTENANCE | Flag.CONDITIONING).value
+
+MEANINGS = {
+    "check": "a check or calibration was running",
+    "purge": "test gas was still leaving the analyser",
+    "maintenance": "the analyser was in maintenance or service mode",
+    "conditioning": "a new filter or line was being conditioned",
+    "warm_up": "the analyser was warming up",
+    "analyser_fault": "the analyser had a fault",
+    "status_unknown": "the analyser did not say which gas it was measuring",
+    "invalidated": "an operator invalidated this time",
+    "missing_data": "readings are missing",
+    "below_range": "a quarter-hour was below minus the detection limit",
+    "withdrawn": "this period no longer exists, because days now begin at another time",
+    "above_range": "it holds readings above the certified range",
+    "low_capture": "too little of the period was measured",
+    "uncalibrated": "no calibration applies, so readings are not adjusted",
+    "default_budget": "the uncertainty rests on the standard's limits, not on this analyser's figures",
+    "check_failed": "a check around this time failed",
+    "qa_overdue": "a check or calibration was overdue",
+    "analyser_warning": "the analyser gave a warning",
+    "stuck": "the readings did not change at all for a long time",
+    "clock_suspect": "the station's clock may have been wrong",
+    "backfilled": "it holds readings fetched later from the analyser's own log",
+    "corrected": "an operator corrected it",
+}
+
+
+@lru_cache(maxsize=4096)
+def flag_names(bits: int) -> tuple[str, ...]:
+    return tuple(name.lower() for name, flag in Flag.__members__.items() if bits & flag.value)

@@ -1,0 +1,67 @@
+"""Every setting that affects a value. The event log keeps a copy of each set that was ever in force."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from station.metrology.model import Duration, Strict
+from station.metrology.performance import Performance, table_1_limits
+from station.metrology.units import DAY, HOUR, MINUTE
+
+
+class Intervals(Strict):
+    """How long each item of EN 14211 Table 6 may wait before it is overdue."""
+
+    zero_span: Duration = 14 * DAY
+    calibration: Duration = 92 * DAY
+    converter: Duration = 366 * DAY
+    lack_of_fit: Duration = 366 * DAY
+    lack_of_fit_when_good: Duration = 1096 * DAY
+    good_lack_of_fit_percent: float = Field(2.0, ge=0)
+    check_gases: Duration = 184 * DAY
+    filter: Duration = 92 * DAY
+    line: Duration = 184 * DAY
+    manifold: Duration = 1096 * DAY
+
+
+class Rules(Strict):
+    """The keys of an [[analysers]] table that affect its values."""
+
+    uncertainty: Literal["lcsqa", "en14211"] = "lcsqa"
+    adjustment: Literal["linear", "step"] = "linear"
+    strict_capture: bool = False
+    response_time: Duration | None = Field(None, gt=0, le=900)
+    purge_response_times: float = Field(4, ge=0, le=20)
+    conditioning: Duration = Field(30 * MINUTE, le=DAY)
+    stuck_after: Duration = Field(HOUR, ge=5 * MINUTE, le=DAY)
+    range_no_ppb: float = Field(962, gt=0)
+    range_no2_ppb: float = Field(261, gt=0)
+    quarter_capture_percent: float = Field(75, ge=1, le=100)
+    hour_quarters: int = Field(3, ge=1, le=4)
+    hour_minutes: float = Field(45, ge=0, le=60)
+    day_hours: int = Field(18, ge=1, le=24)
+    year_capture_percent: float = Field(75, ge=1, le=100)
+    year_gap_hours: int = Field(720, ge=1)
+    overdue: Intervals = Intervals()
+
+
+class Method(Rules):
+    """The rules together with what they refer to outside their table."""
+
+    performance: Performance | None = None
+    utc_offset_s: int = 0
+
+    @property
+    def figures(self) -> Performance:
+        return self.performance or table_1_limits()
+
+    @property
+    def response_s(self) -> float:
+        figures = self.figures
+        return self.response_time or max(figures.response_time_rise, figures.response_time_fall)
+
+    @property
+    def purge_s(self) -> float:
+        return self.purge_response_times * self.response_s

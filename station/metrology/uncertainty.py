@@ -1,0 +1,86 @@
+"""The measurement uncertainty of values, by the method and the figures in force at their time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from station.metrology.adjust import shifts
+from station.metrology.budget import Components, budget
+from station.metrology.history import Epoch, History
+from station.metrology.propagation import carry, value_budget
+from station.metrology.samples import Floats, Ints
+from station.metrology.spans import share_within
+from station.metrology.units import COVERAGE_FACTOR, HOUR, POLLUTANTS, Pollutant
+
+Levels = Mapping[Pollutant, Floats]
+Budgets = dict[Pollutant, Components]
+
+
+def split(ppb: Levels) -> tuple[Floats, Floats]:
+    """NO and NO2 from whichever pollutants are known. One that cannot be told is taken as nothing."""
+    no2 = np.nan_to_num(np.where(np.isnan(ppb["no2"]), ppb["nox"] - ppb["no"], ppb["no2"]))
+    return np.nan_to_num(np.where(np.isnan(ppb["no"]), ppb["nox"] - no2, ppb["no"])), no2
+
+
+def by_epoch(history: History, starts: Ints, seconds: int) -> Iterator[tuple[slice, Epoch]]:
+    """The periods whose middles lie in each epoch."""
+    middles = starts + seconds / 2
+    for epoch in history.epochs_in(middles[0], middles[-1] + 1) if len(starts) else []:
+        yield slice(*np.searchsorted(middles, [epoch.start, epoch.end])), epoch
+
+
+def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
+    """The budget of each period at its own level, with the figures that apply at its middle."""
+    no, no2 = split(ppb)
+    budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
+    for part, epoch in by_epoch(history, starts, seconds):
+        if epoch.method.uncertainty == "lcsqa":
+            terms = value_budget(epoch.performance, no[part], no[part] + no2[part] * epoch.efficiency)
+        else:
+            terms = {
+                p: budget(epoch.performance, "hourly", ppb[p][part], no2=_converted(p, no2[part]))
+                for p in POLLUTANTS
+            }
+        for pollutant, components in terms.items():
+            for name, u in components.items():
+                budgets[pollutant].setdefault(name, np.zeros(len(starts)))[part] = u
+    for pollutant, components in _own_terms(history, starts, seconds, ppb).items():
+        budgets[pollutant] |= components
+    return budgets
+
+
+def annual_budget(history: History, pollutant: Pollutant, starts: Ints, ppb: Levels) -> Components:
+    """EN 14211 Annex G at the mean of the hours given, which are the pollutant's valid ones."""
+    performance = history.performance_over(starts[0], starts[-1] + HOUR)
+    no2 = _converted(pollutant, split(ppb)[1]).mean()
+    components = budget(performance, "annual", ppb[pollutant].mean(), len(starts), no2)
+    own = _own_terms(history, starts, HOUR, ppb)[pollutant]
+    return components | {name: np.asarray(u.mean()) for name, u in own.items()}
+
+
+def _converted(pollutant: Pollutant, no2: Floats) -> Floats:
+    return np.zeros_like(no2) if pollutant == "no" else no2
+
+
+def _own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
+    """What the station's corrections add: EN 14211 formula 29, and the stated uncertainty of manual ones."""
+    budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
+    if not len(starts):
+        return budgets
+    no, no2 = split(ppb)
+    change = np.zeros(len(starts))
+    for part, epoch in by_epoch(history, starts, seconds):
+        change[part] = epoch.converter_change_percent / 100 / epoch.efficiency
+    if change.any():
+        budgets["no2"]["converter_change"] = budgets["nox"]["converter_change"] = np.abs(no2) * change
+    for event in history.corrections_in(starts[0], starts[-1] + seconds):
+        fact = event.fact
+        share = share_within(starts, seconds, fact.start, fact.end) / COVERAGE_FACTOR
+        of_factor = shifts(fact, no, no + no2, 1.0, fact.uncertainty_percent / 100, 0)
+        of_offset = shifts(fact, no, no + no2, 1.0, 0, fact.uncertainty_ppb)
+        for pollutant, components in budgets.items():
+            u = share * np.hypot(carry(pollutant, *of_factor, 1.0), carry(pollutant, *of_offset, 1.0))
+            components["manual_correction"] = np.hypot(components.get("manual_correction", 0.0), u)
+    return budgets
