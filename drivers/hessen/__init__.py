@@ -1,0 +1,1 @@
+"""The Bayern-Hessen protocol, also called Gesytec or Bavarian."""

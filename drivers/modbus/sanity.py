@@ -1,0 +1,57 @@
+"""Telling measurements from registers read in the wrong order, whose tiny floats pass for clean air."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from drivers.base import Mode, Unit
+from drivers.health import MAX_PPB, present
+
+SMALLEST_NORMAL = 1.2e-38  # of a 32-bit float
+TINY_PPB = 1e-6
+# Where a running analyser's temperatures lie.
+WORKING_C = {
+    "converter_temp_c": (150.0, 750.0),
+    "chamber_temp_c": (30.0, 70.0),
+    "internal_temp_c": (0.0, 65.0),
+    "cooler_temp_c": (-40.0, 20.0),
+}
+
+
+def temperatures_fit(values: Mapping[str, float], working: bool = False) -> float | None:
+    """The share of temperatures that a sensor could give, or that a `working` one would; None without any."""
+    verdicts = []
+    for name, value in values.items():
+        if name.endswith("_temp_c") and (working or (value and not math.isnan(present(value)))):
+            low, high = -60.0, 1000.0 if name == "converter_temp_c" else 120.0
+            if working:
+                low, high = WORKING_C.get(name, (low, high))
+            verdicts.append(low <= value <= high and abs(value) > 1e-3)
+    return sum(verdicts) / len(verdicts) if verdicts else None
+
+
+def imbalance(values: Mapping[str, float]) -> float:
+    """How far NO + NO2 is from NOx; NaN if one is missing."""
+    no, no2, nox = (present(values.get(name, math.nan)) for name in ("no", "no2", "nox"))
+    return abs(no + no2 - nox)
+
+
+def doubt(values: Mapping[str, float], unit: Unit, mode: Mode) -> str | None:
+    """Why these values cannot be what the instrument meant, or None."""
+    fit = temperatures_fit(values)
+    if fit is not None and fit <= 0.5:
+        shown = ", ".join(f"{name} {v:.3g}" for name, v in values.items() if name.endswith("_temp_c"))
+        return f"its temperatures are impossible ({shown})"
+    scale = 1000 if unit.thousands else 1
+    gases = {name: abs(present(values[name])) * scale for name in ("no", "nox", "no2") if name in values}
+    off, nox = imbalance(values) * scale, gases.get("nox", math.nan)
+    # A reading that is settling on nothing can be truly tiny, so tiny needs a witness.
+    witnessed = mode is Mode.ZERO or (nox > 0.1 and off < 0.05 * nox)
+    least = 0.0 if witnessed else TINY_PPB if fit is None else SMALLEST_NORMAL * scale
+    for name, size in gases.items():
+        if size > MAX_PPB or 0 < size < least:
+            return f"{name} reads {values[name]:.3g}"
+    if fit is None and values.get("no2") and off > 5 + 0.25 * nox:
+        return f"NO + NO2 is not NOx ({values['no']:.3g} + {values['no2']:.3g}, {values['nox']:.3g})"
+    return None
