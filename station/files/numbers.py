@@ -43,7 +43,7 @@ def is_number(cell: str) -> bool:
 
 
 class NumberReader:
-    """Reads one table's numbers. Cells that show their decimal mark settle those that do not, such as 1,234."""
+    """Reads one table's numbers. Cells that show their decimal mark settle those like 1,234."""
 
     def __init__(self, decimal: str | None = None, semicolons: bool = False) -> None:
         self._decimal = decimal

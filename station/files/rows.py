@@ -31,8 +31,9 @@ DELIMITERS = {
     "  ": "runs of spaces",
     " T": "spaces",
 }
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_WORD_OR_STAMP = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|\S+)')
+_NAME_AND_UNIT = r"\S+(?: [(\[][^()\[\]]{1,30}[)\]])?"
+_WORD = re.compile(rf'"([^"]*)"|({_NAME_AND_UNIT})')
+_WORD_OR_STAMP = re.compile(rf'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|{_NAME_AND_UNIT})')
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DEBRIS = re.compile("^[\0\ufeff]+|\x1a", re.MULTILINE)
 
@@ -87,8 +88,14 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " T":
         return ([a or b for a, b in _WORD_OR_STAMP.findall(line)] for line in lines)
     if delimiter == " ":
-        return ([a or b for a, b in _WORD.findall(line)] if '"' in line else line.split() for line in lines)
+        return map(_words, lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _words(line: str) -> Row:
+    if '"' in line or "(" in line or "[" in line:
+        return [a or b for a, b in _WORD.findall(line)]
+    return line.split()
 
 
 def sheets(file: BinaryIO, path: Path) -> Iterator[tuple[str, int, Iterator[Row]]]:

@@ -136,7 +136,7 @@ def _best(rows: list[Row], test: HeaderTest) -> tuple[tuple[int, bool, bool, int
         below = [other for _, other in filled[place + 1 : place + 21]]
         agree = sum(len(other) >= len(names) and not any(other[len(row) :]) for other in below)
         merit = test(row), len(names) > 1 and agree * 2 >= len(below) > 0, worded, len(names)
-        if merit > best[0]:
+        if merit > best[0] or (merit == best[0] and merit[0] > 0 and row != rows[best[1]]):
             best = merit, index
         if not worded and best[0][0] > 0 and best[0][1]:
             break
@@ -153,9 +153,9 @@ def _text(lines: TextLines, test: HeaderTest, fraction: Callable[[], float]) -> 
         # Line by line, so that a stray quotation mark in a title cannot swallow the header.
         rows = [next(split([line.lstrip("#").rstrip("\n")], delimiter), []) for line in head]
         merit, index = _best(rows, test)
-        # Spaces split anything, so they must do better than a real delimiter, not just give more cells.
+        # Spaces split anything, even one name into several, so a real delimiter that fits the rows wins.
         real = delimiter[0] != " " and merit[3] > 1
-        tried.append(((*merit[:2], real, *merit[2:]), index, delimiter, rows))
+        tried.append(((real and all(merit[:2]), *merit[:2], real, *merit[2:]), index, delimiter, rows))
     _, index, delimiter, rows = max(tried, key=lambda attempt: attempt[0])
     return Stream(
         lines.name,
@@ -232,7 +232,7 @@ class Table:
         return [row[index] for row in self.rows]
 
     def numbers(self, column: str | int, missing: bool = False) -> NDArray[np.float64]:
-        """A column's numbers. With `missing`, an empty cell or one such as NA is NaN; any other text is an error."""
+        """A column's numbers. With `missing`, an empty cell or NA is NaN; other text is an error."""
         cells = self.text(column)
         try:
             values = self._numbers.read(cells)

@@ -1,0 +1,266 @@
+"""A logger's file as samples or finished means, with an account of what was understood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.errors import InputError
+from station.files.columns import LABELS, header_score
+from station.files.marks import Mark
+from station.files.numbers import is_number
+from station.files.scan import MISSHAPEN, UNDATED, Options, Scan, Tally
+from station.files.table import open_table, shown
+from station.files.timeline import place
+from station.metrology.samples import Floats, Means, Samples, State
+from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER, Pollutant
+
+MAX_BYTES = 1_000_000_000
+_STATES = {Mark.ALARM: State.FAULT, Mark.CALIBRATION: State.CHECK, Mark.MAINTENANCE: State.SERVICE}
+
+Marks = NDArray[np.uint8]
+
+
+@dataclass
+class Understood:
+    data: Samples | Means
+    start: float
+    end: float
+    format: str
+    columns: dict[str, str]
+    said: dict[str, str]  # unit, time zone, date order, stamp and step, each with its ground
+    rows: int
+    taken: int
+    left: Tally
+    flagged: dict[str, int]  # of those taken, how many are kept out of the values, by reason
+    missing: dict[str, int]  # what stood in place of numbers, and how often
+    warnings: list[str]
+
+
+@dataclass
+class _Rows:
+    start: Floats
+    lines: NDArray[np.int32]
+    ppb: dict[Pollutant, Floats]
+    marks: dict[Pollutant, Marks]
+
+    def keep(self, index: NDArray[np.bool_] | NDArray[np.intp]) -> None:
+        self.start, self.lines = self.start[index], self.lines[index]
+        for pollutant in self.ppb:
+            self.ppb[pollutant] = self.ppb[pollutant][index]
+            self.marks[pollutant] = self.marks[pollutant][index]
+
+    @property
+    def measured(self) -> NDArray[np.bool_]:
+        return np.any([~np.isnan(values) for values in self.ppb.values()], axis=0)  # type: ignore[no-any-return]
+
+    @property
+    def marked(self) -> Marks:
+        marks: Marks = np.bitwise_or.reduce(list(self.marks.values()))
+        return marks
+
+
+def read_series(
+    path: Path, options: Options, now: float, progress: Callable[[float], None] = lambda share: None
+) -> Understood:
+    """Read a whole file. Rows dated more than a day after `now` are left out."""
+    with open_table(path, lambda row: header_score(row, options.columns), MAX_BYTES, options.hints) as stream:
+        try:
+            scan = Scan(stream, options)
+            scan.run(progress)
+            return _understand(scan, now)
+        except InputError as error:
+            if str(error).startswith(stream.name):
+                raise
+            raise InputError(f"{stream.name}: {error}") from None
+
+
+def _understand(scan: Scan, now: float) -> Understood:
+    left, lines = scan.left, scan.take("line")
+    if sum(left[reason][0] for reason in (MISSHAPEN, UNDATED) if reason in left) > len(lines):
+        raise InputError(
+            f"most rows cannot be read: {left}. Each needs a date, a time and a cell per column."
+        )
+    present = [p for p in POLLUTANTS if scan.units.get(p)]
+    if not present:
+        raise InputError(
+            f"no row has a value of NO, NO2 or NOx{f': {left}' if left else ''}. Is it the right file?"
+        )
+    rows = _Rows(
+        np.empty(0), lines, {p: scan.take(p) for p in present}, {p: scan.take(f"{p} marks") for p in present}
+    )
+    used = rows.measured | (rows.marked & ~np.uint8(Mark.INVALID) > 0)
+    left.add("no value", lines[~used])
+    timeline = place(scan, lines, used, now)
+    rows.start, timeline.start = timeline.start, np.empty(0)
+    step = timeline.step_s
+    if not (used := used & ~np.isnan(rows.start)).all():
+        rows.keep(used)
+    del lines, used
+    if (np.diff(rows.start) <= 0).any():
+        _merge_repeats(rows, left)
+    if step >= QUARTER:
+        _drop_marked_means(rows, left)
+    else:
+        _drop_unusable_samples(rows, left)
+    if not len(rows.start):
+        raise InputError(f"no row can be taken: {left}. Is it the right file?")
+
+    warnings = [*timeline.warnings, *_doubts(scan, rows, step)]
+    marked = rows.marked
+    flagged = {m.name.lower(): n for m in _STATES if m.name and (n := np.count_nonzero(marked & m.value))}
+    units = ", ".join(sorted(set().union(*scan.units.values())))
+    return Understood(
+        start=float(rows.start[0]),
+        end=float(rows.start[-1]) + step,
+        data=_means(rows, step) if step >= QUARTER else _samples(rows, step),
+        format=f"{scan.dialect.name}; {scan.stream.describe()}",
+        columns=scan.described(),
+        said={"unit": f"{units}, from {'--unit' if scan.options.unit else 'the file'}", **timeline.said},
+        rows=scan.rows,
+        taken=scan.rows - sum(count for count, _ in left.values()),
+        left=left,
+        flagged={name: int(count) for name, count in flagged.items()},
+        missing=dict(scan.words.most_common(10)),
+        warnings=warnings,
+    )
+
+
+def _merge_repeats(rows: _Rows, left: Tally) -> None:
+    """Sort, and make one row of those with the same time, as in a long table, unless they contradict."""
+    rows.keep(np.argsort(rows.start, kind="stable"))
+    is_first = np.append(True, np.diff(rows.start) > 0)
+    if is_first.all():
+        return
+    firsts, group = np.flatnonzero(is_first), np.cumsum(is_first, dtype=np.int32) - 1
+    clash = np.zeros(len(firsts), np.bool_)
+    news = np.zeros(len(group), np.bool_)
+    for pollutant, values in rows.ppb.items():
+        measured = np.flatnonzero(~np.isnan(values))
+        news[measured[np.diff(group[measured], prepend=-1) > 0]] = True
+        highest = np.fmax.reduceat(values, firsts)
+        clash |= highest > np.fmin.reduceat(values, firsts)
+        values[firsts] = highest
+        rows.marks[pollutant][firsts] = np.bitwise_or.reduceat(rows.marks[pollutant], firsts)
+    news[firsts[~np.logical_or.reduceat(news, firsts)]] = True
+    clashing = rows.lines[clash[group]]
+    if clash.mean() > 0.5:
+        raise InputError(
+            f"most of its times come more than once with different values, as on lines {clashing[0]} and "
+            f"{clashing[1]}. If it holds several sites, give --column site=NAME and --site. If a spreadsheet "
+            "dropped the seconds, import the original file."
+        )
+    left.add("the same time as a row with other values", clashing)
+    left.add("a copy on an earlier line", rows.lines[~news & ~clash[group]])
+    rows.keep(firsts[~clash])
+
+
+def _drop_marked_means(rows: _Rows, left: Tally) -> None:
+    for pollutant, values in rows.ppb.items():
+        values[rows.marks[pollutant] > 0] = np.nan
+    measured = rows.measured
+    left.add("a mark of alarm, calibration, maintenance or invalid", rows.lines[~measured])
+    rows.keep(measured)
+
+
+def _drop_unusable_samples(rows: _Rows, left: Tally) -> None:
+    """The pollutants are worked out from each other, so one invalid reading spoils its row."""
+    spoilt = np.any(
+        [(rows.marks[p] & Mark.INVALID.value > 0) & ~np.isnan(values) for p, values in rows.ppb.items()],
+        axis=0,
+    )
+    spoilt &= rows.marked == Mark.INVALID.value
+    if spoilt.any():
+        left.add("a mark of invalid", rows.lines[spoilt])
+        rows.keep(~spoilt)
+    if len(rows.ppb) == 3:
+        lone = np.isnan(rows.ppb["no"]) & np.isnan(rows.ppb["nox"]) & (rows.marked == 0)
+        if lone.any():
+            left.add("NO2 alone, where the others give it as NOx - NO", rows.lines[lone])
+            rows.keep(~lone)
+
+
+def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
+    doubts = []
+    if len(rows.ppb) == 3:
+        some = slice(None, None, len(rows.start) // 100_000 + 1)
+        no, no2, nox = (rows.ppb[p][some] for p in POLLUTANTS)
+        if (whole := ~np.isnan(no + no2 + nox)).any():
+            own, derived = no2[whole], (nox - no)[whole]
+            if np.median(np.abs(own - derived) - 0.05 * np.abs(derived)) > 1:
+                name = scan.described().get("NO2", "its NO2")
+                doubts.append(
+                    f"{name} disagrees with NOx - NO: "
+                    f"their means are {own.mean():.1f} and {derived.mean():.1f} ppb. "
+                    + (
+                        "Both are kept as they are; check the unit."
+                        if step >= QUARTER
+                        else "NO2 is taken from NOx - NO."
+                    )
+                )
+    if "no" in rows.ppb and "nox" in rows.ppb:
+        excess = rows.ppb["no"] - rows.ppb["nox"]
+        if np.count_nonzero(excess > 2) * 2 > np.count_nonzero(~np.isnan(excess)):
+            doubts.append("NO is above NOx in most rows. Are the columns swapped, or in different units?")
+    for pollutant, values in rows.ppb.items():
+        if np.count_nonzero(values > 5000) * 2 > np.count_nonzero(~np.isnan(values)):
+            doubts.append(f"most of {LABELS[pollutant]} is above 5,000 ppb. Check the unit.")
+    if odd := [shown(w) for w in scan.words if any(map(str.isdigit, w)) and not is_number(w)]:
+        doubts.append(f"cells such as {', '.join(odd[:3])} are not plain numbers, and were taken as missing.")
+    if "a date in the future" in scan.left:
+        count, line = scan.left["a date in the future"]
+        doubts.append(f"{count:,} rows dated in the future were refused, the first on line {line}.")
+    return doubts
+
+
+def _means(rows: _Rows, step: float) -> Means:
+    ppb, start = dict(rows.ppb), rows.start.astype(np.int64)
+    if "no" in ppb and "nox" in ppb and "no2" not in ppb:
+        ppb["no2"] = ppb["nox"] - ppb["no"]
+    if step == 2 * QUARTER:
+        start, first = np.unique(np.add.outer(start, [0, QUARTER]), return_index=True)
+        ppb = {pollutant: values[first // 2] for pollutant, values in ppb.items()}
+    return Means(HOUR if step == HOUR else QUARTER, start, ppb)
+
+
+def _samples(rows: _Rows, step: float) -> Samples:
+    ppb = rows.ppb
+    if "no2" in ppb and len(ppb) == 2:
+        # The analyser measured two channels, and the file's two pollutants give them back.
+        ppb = (
+            {"no": ppb["no"], "nox": ppb["no"] + ppb["no2"]}
+            if "no" in ppb
+            else {"no": ppb["nox"] - ppb["no2"], "nox": ppb["nox"]}
+        )
+    elif len(ppb) == 3:
+        del ppb["no2"]
+    marked = rows.marked
+    states = np.array([sum(s.value for m, s in _STATES.items() if bits & m) for bits in range(16)])
+    step_ms = round(step * 1000)
+    samples = Samples.of(
+        np.round(rows.start * 1000),
+        step_ms,
+        no=ppb.get("no", np.nan),
+        nox=ppb.get("nox", np.nan),
+        no2=ppb.get("no2", np.nan),
+        state=states[marked] if marked.any() else 0,
+    )
+    return _cut_at_quarters(samples, step_ms) if step > MINUTE else samples
+
+
+def _cut_at_quarters(samples: Samples, step_ms: int) -> Samples:
+    """Cut long samples into equal parts, each within a quarter-hour, since a mean weighs samples alike."""
+    part = int(np.gcd.reduce(np.append(samples.t_ms, [step_ms, QUARTER * 1000])))
+    if part < MINUTE * 1000:  # not on whole minutes, so the nearest minute must do
+        part = MINUTE * 1000 if step_ms % (MINUTE * 1000) == 0 else step_ms
+    offsets = np.arange(0, step_ms, part)
+    if len(offsets) == 1:
+        return samples
+    times = np.add.outer(samples.t_ms, offsets)
+    kept = times < np.append(samples.t_ms[1:], np.iinfo(np.int64).max)[:, None]
+    parts = samples[np.nonzero(kept)[0]]
+    return Samples.of(times[kept], part, *parts.columns[2:])
