@@ -141,12 +141,19 @@ class GasSource(ABC):
     def refusal(self, gas: Gas) -> str | None:
         """Why this source, as configured, cannot deliver `gas`; None if it can. Does no I/O."""
 
+    def preparation(self, gas: Gas) -> list[tuple[Gas, float]]:
+        """What must be delivered before `gas`, in order, and for how many seconds each. Does no I/O."""
+        return []
+
     @abstractmethod
     async def deliver(self, gas: Gas) -> None:
         """Start `gas`, and return once the source confirms that it has taken the order."""
 
     async def verify(self, gas: Gas) -> float | None:
-        """Raise unless `gas` is still flowing; return its actual NO in ppb where the source tells."""
+        """Raise unless `gas` is still flowing and sound; return its NO in ppb where the source tells.
+
+        Call it once the gas has had time to settle, and again after the last reading.
+        """
         return None
 
     @abstractmethod

@@ -1,0 +1,60 @@
+"""Sources that play steps which the configuration lists by gas name."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Collection
+from typing import Annotated, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from drivers.base import Gas
+from drivers.gas.source import LinkedSource, Seconds, SourceOptions, Stage
+from drivers.modbus.client import Framing
+from drivers.options import Table
+
+MAX_GASES = 100
+
+GasName = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9._-]{0,39}$")]
+Address = Annotated[int, Field(ge=0, le=0xFFFF)]
+
+
+class EarlierStep(Table):
+    gas: GasName
+    seconds: Seconds = Field(gt=0, le=7200)
+
+
+class StoredOptions(SourceOptions):
+    prepare: dict[GasName, Annotated[list[EarlierStep], Field(max_length=10)]] = Field(
+        {}, max_length=MAX_GASES
+    )
+
+    @abstractmethod
+    def gas_names(self) -> Collection[str]: ...
+
+    @model_validator(mode="after")
+    def _stages_exist(self) -> Self:
+        for name, steps in self.prepare.items():
+            for needed in (name, *(step.gas for step in steps)):
+                if needed not in self.gas_names():
+                    raise ValueError(f"`prepare` names {needed}, which is not in `gases`. Add it there.")
+        return self
+
+
+class ModbusOptions(StoredOptions):
+    address: int = Field(1, ge=0, le=255)
+    framing: Framing | None = None
+
+
+Settings = TypeVar("Settings", bound=StoredOptions)
+
+
+class StoredSource(LinkedSource[Settings]):
+    def _lacks(self, gas: Gas) -> str | None:
+        if gas.name in self.options.gas_names():
+            return None
+        return f"the calibrator has no step for {gas.name}. Add {gas.name} to its `gases`."
+
+    def preparation(self, gas: Gas) -> list[tuple[Gas, float]]:
+        steps = [] if isinstance(gas, Stage) else self.options.prepare.get(gas.name, [])
+        return [(Stage(step.gas, gas.kind, gas.no_ppb, gas.o3_ppb), step.seconds) for step in steps]
