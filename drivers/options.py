@@ -28,7 +28,9 @@ UnitSetting = Annotated[Unit, BeforeValidator(_unit)]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, populate_by_name=True
+    )
 
 
 class Options(Table):

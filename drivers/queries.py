@@ -14,6 +14,7 @@ from drivers.link import NoReplyError
 Value = TypeVar("Value")
 
 CONFIRM_TIMEOUTS = 5  # how long an analyser may take to show a new mode
+SILENCE_SECONDS = 3600  # a command that is ignored costs time-outs to try, so it is tried seldom
 
 
 async def confirm(read: Callable[[], Awaitable[Mode]], wanted: Mode, timeout: float, cure: str) -> None:
@@ -39,13 +40,16 @@ class Repertoire:
     def __init__(self) -> None:
         self._answered: set[str] = set()
         self._strikes: Counter[str] = Counter()
+        self._ignored: dict[str, float] = {}
 
     def lacks(self, command: str) -> bool:
         return self._strikes[command] >= 2
 
     def reconsider(self) -> None:
         """Give the commands that were written off another try, as after a restart of the instrument."""
-        self._strikes.clear()
+        now = monotonic()
+        self._ignored = {name: at for name, at in self._ignored.items() if now - at < SILENCE_SECONDS}
+        self._strikes = Counter({name: self._strikes[name] for name in self._ignored})
 
     async def ask(self, command: str, query: Callable[[str], Awaitable[Value]]) -> Value | None:
         """The answer, or None if the instrument lacks the command. Raises if that is not yet certain."""
@@ -56,6 +60,8 @@ class Repertoire:
         except (RefusedError, NoReplyError, ProtocolError) as error:
             if command not in self._answered:
                 self._strikes[command] += 2 if isinstance(error, RefusedError) else 1
+                if isinstance(error, NoReplyError):
+                    self._ignored[command] = monotonic()
             if self.lacks(command):
                 return None
             raise

@@ -27,7 +27,7 @@ _BUILT_IN = {
 
 
 def names() -> list[str]:
-    """Every driver, with those of other packages. Scans the installed packages, so keep it off quick paths."""
+    """Every driver, with those of other packages. It scans them all, so keep it off quick paths."""
     from importlib.metadata import entry_points
 
     return sorted({*_BUILT_IN, *entry_points(group=ENTRY_POINT_GROUP).names})
@@ -62,11 +62,11 @@ def _driver(name: str) -> type[Analyser]:
 
     entry = entry_points(group=ENTRY_POINT_GROUP)[name]
     try:
-        kind = entry.load()
-        if not (issubclass(kind, Analyser) and issubclass(kind.options_model, Options)):
+        plug_in: type[Analyser] = entry.load()
+        if not (issubclass(plug_in, Analyser) and issubclass(plug_in.options_model, Options)):
             raise TypeError("it is not an Analyser with an options_model")
     except Exception as error:  # somebody else's code, which can fail in any way
         raise ValueError(
             f"driver '{name}' ({entry.value}) does not load: {error}. Reinstall or update its package."
         ) from error
-    return kind
+    return plug_in

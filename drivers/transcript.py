@@ -62,6 +62,11 @@ def parse(text: str) -> list[Chunk]:
     return chunks
 
 
+def headers(text: str) -> dict[str, str]:
+    """The comments of the form `# name: value`, such as the driver, url and options that were in use."""
+    return dict(re.findall(r"^# ([a-z]+): (.*?)\r?$", text, re.MULTILINE))
+
+
 def _ticketed(data: bytes) -> tuple[bytes, bytes]:
     """A Modbus TCP request's transaction number, which differs from run to run, and the rest."""
     is_modbus_tcp = len(data) > 7 and data[2:6] == (len(data) - 6).to_bytes(4, "big")

@@ -30,7 +30,7 @@ class SerialUrl:
 
     @property
     def character_seconds(self) -> float:
-        data, parity, stop = self.format
+        data, parity, stop = tuple(self.format)
         return (1 + int(data) + (parity != "N") + int(stop)) / self.baud
 
     @property

@@ -56,9 +56,11 @@ class Wire(asyncio.Protocol):
                     lambda: self, url.host, url.port
                 )
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or "no answer"
+            cause = (
+                os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or "no answer"
+            )
             raise LinkError(
-                f"cannot connect to {url}: {cause}. Check the address, the cable, and that the instrument is on."
+                f"cannot connect to {url}: {cause}. Check the address, the cable and the instrument."
             ) from None
 
     def _open_serial(self, url: SerialUrl) -> None:
@@ -72,7 +74,7 @@ class Wire(asyncio.Protocol):
             port.port = url.path
             # A pseudo-terminal has no line speed, and refuses parity.
             if os.major(os.stat(url.path).st_rdev) not in _PSEUDO_TERMINAL_MAJORS:  # noqa: PTH116
-                data, parity, stop = url.format
+                data, parity, stop = tuple(url.format)
                 port.apply_settings({"bytesize": int(data), "parity": parity, "stopbits": int(stop)})
                 self.character_seconds = url.character_seconds
             port.open()

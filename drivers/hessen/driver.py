@@ -137,7 +137,8 @@ class BayernHessen(Analyser):
         used = [block for gas, block in blocks.items() if self._channels[gas] in self._needed]
         operating, error = _operating(blocks), reduce(or_, (block.error for block in used))
         mode, bits = self._mode(operating), self._bits
-        faults, warnings = [], []
+        faults: list[str] = []
+        warnings: list[str] = []
         if error == NO_DATA:
             faults.append("no data")
         else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -14,7 +14,18 @@ from drivers.health import present
 from drivers.link import Link
 from drivers.modbus import sanity
 from drivers.modbus.client import Framing, Modbus, ModbusRefusedError
-from drivers.modbus.mapfile import WIDTHS, Flag, Offset, Order, RegisterMap, Write, decode, encode, read_map
+from drivers.modbus.mapfile import (
+    ORDERS,
+    WIDTHS,
+    Flag,
+    Offset,
+    Order,
+    RegisterMap,
+    Write,
+    decode,
+    encode,
+    read_map,
+)
 from drivers.modbus.plan import Span, plan, read
 from drivers.options import Options
 from drivers.queries import confirm
@@ -47,11 +58,11 @@ class ModbusOptions(Options):
 
 
 class TeledyneOptions(ModbusOptions):
-    map: RegisterMap = Field("teledyne-t200", validate_default=True)  # type: ignore[assignment]
+    map: RegisterMap = Field("teledyne-t200", validate_default=True)
 
 
 class MappedAnalyser(Analyser):
-    options_model: type[ModbusOptions] = ModbusOptions  # type: ignore[misc]
+    options_model: ClassVar[type[Options]] = ModbusOptions
 
     def __init__(self, link: Link, options: ModbusOptions) -> None:
         self.modbus = Modbus(link, options.address, options.framing, options.timeout)
@@ -66,9 +77,8 @@ class MappedAnalyser(Analyser):
             for name, value in table.values.items()
         }
         self._hidden = {*GASES, "status", *(flag.value for flag in table.flags)}  # not diagnostics
-        self._vital = [self.spans[gas] for gas in GASES[:2] if gas in self.spans] or [*self.spans.values()][
-            :1
-        ]
+        first = next(iter(self.spans.values()))
+        self._vital = [self.spans[gas] for gas in GASES[:2] if gas in self.spans] or [first]
         self._wanted = {span: table.values[name].optional for name, span in self.spans.items()}
         self._flags = [(flag, _bit(flag)) for flag in table.flags]
         for flag, bit in self._flags:
@@ -77,6 +87,9 @@ class MappedAnalyser(Analyser):
             self._wanted[span] = self._wanted.get(span, True) and flag.means not in ("sample", "zero", "span")
         self._says_sample = any(flag.means == "sample" for flag in table.flags)
         self._blocks: list[Span] = []
+        self._blank: set[str] = set()  # optional values that have never read anything but 0
+        if any(flag.means == "fault" for flag in table.flags):
+            self._blank = {name for name, value in table.values.items() if value.optional} - self._hidden
 
     async def contact(self) -> Identity:
         await self._plan()
@@ -90,7 +103,7 @@ class MappedAnalyser(Analyser):
         return Identity(**found)
 
     async def _plan(self) -> None:
-        """Where manuals disagree on whether numbers start at 0 or 1, the temperatures decide."""
+        """Where manuals disagree on whether numbers start at 0 or 1, temperatures or the sum decide."""
         if len(self._offsets) > 1:
             self._settled = False
             for offset in self._offsets:
@@ -99,9 +112,9 @@ class MappedAnalyser(Analyser):
                     self._blocks = await plan(
                         self.modbus, self._wanted, self._vital, offset, self.map.max_gap
                     )
-                    self._settled = (
-                        sanity.temperatures_fit(self._values((await self._image())[0])) or 0
-                    ) > 0.5
+                    values = self._values((await self._image())[0], self.order)
+                    fit = sanity.temperatures_fit(values)
+                    self._settled = sanity.adds_up(values, self._unit) if fit is None else fit > 0.5
                 except ModbusRefusedError as error:
                     if not error.missing:
                         raise
@@ -125,12 +138,12 @@ class MappedAnalyser(Analyser):
             image[block.table].update(enumerate(words, block.start))
         return image, None
 
-    def _values(self, image: Image) -> dict[str, float]:
+    def _values(self, image: Image, order: Order) -> dict[str, float]:
         values = {}
         for name, (table, start, size) in self.spans.items():
             words = image[table]
             if start in words and start + size - 1 in words:
-                values[name] = self.number(name, [words[n] for n in range(start, start + size)], self.order)
+                values[name] = self.number(name, [words[n] for n in range(start, start + size)], order)
         return values
 
     def number(self, name: str, words: list[int], order: Order) -> float:
@@ -155,11 +168,31 @@ class MappedAnalyser(Analyser):
                 raised.append(flag)
         return raised
 
-    async def _read(self) -> tuple[Reading, dict[str, float]]:
+    def _diagnostics(self, values: dict[str, float]) -> dict[str, float]:
+        """Some units answer 0 for registers that they do not fill, and their alarms then speak for those.
+
+        No sample flow is believed all the same, unless no diagnostic at all is filled.
+        """
+        shown = {name: value for name, value in values.items() if name not in self._hidden}
+        if self._blank:
+            self._blank -= {name for name, value in shown.items() if value}
+            if any(shown.values()):
+                self._blank.discard("sample_flow_lpm")
+        return {name: value for name, value in shown.items() if name not in self._blank}
+
+    def _better_order(self, image: Image, values: dict[str, float]) -> str | None:
+        """Without temperatures to go by, misread floats can all happen to be of a believable size."""
+        if sanity.adds_up(values, self._unit) or sanity.temperatures_fit(values) is not None:
+            return None
+        fitting = (order for order in ORDERS if sanity.adds_up(self._values(image, order), self._unit))
+        return next((f"NO + NO2 is NOx only in the order {order}" for order in fitting), None)
+
+    async def _read(self) -> tuple[Reading, str | None]:
+        """The reading, and any reason to think that the registers were misread."""
         if not self._blocks:
             await self._plan()
         image, error = await self._image()
-        values = self._values(image)
+        values = self._values(image, self.order)
         try:
             raised = self._raised(image, values)
         except ProtocolError as unreadable:
@@ -169,9 +202,8 @@ class MappedAnalyser(Analyser):
         warnings = [flag.text or flag.means for flag in raised if flag.means == "warning"]
         if error:
             warnings.append(f"status unknown: {error}")
-        if error or {"zero", "span"} <= meanings:
-            mode = Mode.UNKNOWN
-        elif mode is Mode.SAMPLE and self._says_sample and "sample" not in meanings:
+        unnamed = mode is Mode.SAMPLE and self._says_sample and "sample" not in meanings
+        if error or unnamed or {"zero", "span"} <= meanings:
             mode = Mode.UNKNOWN
         # Analysers call their own test gas invalid, and a check must still be able to read it.
         grave = ("fault", "invalid") if mode is Mode.SAMPLE else ("fault",)
@@ -186,15 +218,14 @@ class MappedAnalyser(Analyser):
             tuple(flag.text or flag.means for flag in raised if flag.means in grave),
             tuple(warnings),
             "warm-up" in meanings,
-            {name: value for name, value in values.items() if name not in self._hidden},
+            self._diagnostics(values),
         )
-        return reading, values
+        return reading, sanity.doubt(values, self._unit, mode) or self._better_order(image, values)
 
     async def poll(self) -> Reading:
-        reading, values = await self._read()
-        doubt = sanity.doubt(values, self._unit, reading.mode)
+        reading, doubt = await self._read()
         if doubt or not self._settled:
-            raise self._misread(doubt or "no offset gives possible temperatures")
+            raise self._misread(doubt or "no offset gives possible temperatures, or NO + NO2 = NOx")
         return reading
 
     def _misread(self, doubt: str) -> ProtocolError:

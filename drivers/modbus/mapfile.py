@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import re
 import struct
 import tomllib
 from collections.abc import Sequence
@@ -29,7 +30,12 @@ Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 _CODES = {"float32": "f", "float64": "d", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
 WIDTHS = {name: struct.calcsize(f">{code}") // 2 for name, code in _CODES.items()}
 # How to lay the registers out as bytes, and then how to read those bytes.
-ORDERS: dict[Order, str] = {"ABCD": ">>", "CDAB": "<<", "BADC": "<>", "DCBA": "><"}
+ORDERS: dict[Order, tuple[str, str]] = {
+    "ABCD": (">", ">"),
+    "CDAB": ("<", "<"),
+    "BADC": ("<", ">"),
+    "DCBA": (">", "<"),
+}
 
 
 def decode(words: Sequence[int], kind: NumberType, order: Order) -> float:
@@ -115,7 +121,7 @@ class RegisterMap(Table):
     offsets: tuple[Offset, ...] = Field((0,), min_length=1, max_length=5)
     max_gap: int = Field(64, ge=0, le=120)
     values: dict[Name, Value] = Field(min_length=1, max_length=MAX_ENTRIES)
-    identity: dict[Literal["model", "serial"], Text] = {}
+    identity: dict[Literal["model", "serial"], Text] = Field(default_factory=dict)
     flags: tuple[Flag, ...] = Field((), max_length=MAX_ENTRIES)
     switch: Switch | None = None
     # A Thermo's, unless the map knows better: they overwrite its calibration.
@@ -172,6 +178,7 @@ def read_map(name: str, folder: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is over the limit of {MAX_MAP_BYTES:,} bytes. Is it the right file?")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
+        text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}. Correct it, and save it as UTF-8") from None

@@ -37,6 +37,13 @@ def imbalance(values: Mapping[str, float]) -> float:
     return abs(no + no2 - nox)
 
 
+def adds_up(values: Mapping[str, float], unit: Unit) -> bool:
+    """Whether NO + NO2 is NOx, at a level where that cannot be chance."""
+    nox, scale = values.get("nox", math.nan), 1000 if unit.thousands else 1
+    tiny = any(0 < abs(values.get(gas, 0)) * scale < TINY_PPB for gas in ("no", "no2"))
+    return not tiny and 0.1 < nox * scale < 1e5 and imbalance(values) < 0.01 * nox
+
+
 def doubt(values: Mapping[str, float], unit: Unit, mode: Mode) -> str | None:
     """Why these values cannot be what the instrument meant, or None."""
     fit = temperatures_fit(values)

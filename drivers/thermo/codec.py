@@ -27,13 +27,26 @@ def request(address: int, command: str) -> bytes:
     return bytes([128 + address]) + command.encode("ascii") + b"\r"
 
 
-def reply(command: str, data: bytes) -> str | None:
-    """What follows the echo of `command`; None until that reply is complete. Other replies are passed over."""
+def reply(command: str, data: bytes, summed: set[str] | None = None) -> str | None:
+    """What follows the echo of `command`; None until that is complete. Other replies are passed over.
+
+    `summed` remembers which commands' replies have had a checksum. A byte damaged into a CR ends a reply
+    before its checksum, so one of those without is refused. That also empties the set, in case the
+    analyser's format was changed.
+    """
+    summed = set() if summed is None else summed
+    name = command.rstrip("0123456789 ") if command.startswith("lrec") else command
     echo = re.compile(re.escape(command.encode("ascii")) + rb"(?=[ \n\x80])", re.IGNORECASE)
     for frame in data.split(b"\r")[:-1]:
         frame = frame.lstrip(_STRAY).rstrip(b"\0\n\x80\xff")
         if echoed := echo.match(frame):
-            text = _verified(frame)[echoed.end() :]
+            body = _verified(frame)
+            if body != frame:
+                summed.add(name)
+            elif name in summed:
+                summed.clear()
+                raise ProtocolError("a reply has lost its checksum. Check the cable and the baud rate.")
+            text = body[echoed.end() :]
         elif frame.startswith(b"bad cmd"):  # old firmware leaves the echo out
             text = _verified(frame)
         else:

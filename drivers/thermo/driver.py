@@ -46,6 +46,7 @@ SWITCHES = {"ozonator": "ozonator off", "pmt status": "PMT off"}
 ALARM_BITS = 0xFFFF
 ALARMS = {"sample_flow_lpm": (0x0C00, "sample flow alarm"), "converter_temp_c": (0x00C0, "converter alarm")}
 TEST_GAS_BITS = 0x0003_0000
+UNEXPLAINED_BITS = 0x03FC_0000  # the unit is among these, and on some models a gas mode
 SERVICE_BIT = 0x2000_0000
 SWITCH_BITS = 0xC000_0000
 
@@ -66,6 +67,7 @@ class ThermoClink(Analyser):
         self._flags: int | None = None  # as they were when the switches were last read
         self._polls = 0
         self._took_remote = False
+        self._summed: set[str] = set()
 
     async def contact(self) -> Identity:
         self._repertoire.reconsider()
@@ -171,13 +173,14 @@ class ThermoClink(Analyser):
             return []
         # Records are in ppb or ug/m3 whatever the display shows, and do not say which.
         unit = Unit.PPB if (await self._concentration("no"))[1] in (Unit.PPB, Unit.PPM) else Unit.UG_M3
-        live = await self._repertoire.ask("flags", self._read_flags) or 0
+        live = await self._repertoire.ask("flags", self._read_flags)
         records, period = await self._log.between(start + ahead, end + ahead)
         return [Logged(r.stamp - ahead - period, period, _reading(r, unit, live)) for r in records]
 
     async def _ask(self, command: str) -> str:
         # A reply repeats its command but not its address, so a late one could pass for a neighbour's.
-        request, parse = codec.request(self._options.address, command), partial(codec.reply, command)
+        request = codec.request(self._options.address, command)
+        parse = partial(codec.reply, command, summed=self._summed)
         return await self._link.exchange(request, parse, self._options.timeout, kind=command)
 
     async def _concentration(self, command: str) -> tuple[float, Unit]:
@@ -214,10 +217,13 @@ def _diagnostics(record: codec.Record) -> dict[str, float]:
     }
 
 
-def _reading(record: codec.Record, unit: Unit, live_flags: int) -> Reading:
+def _reading(record: codec.Record, unit: Unit, live_flags: int | None) -> Reading:
     flags, diagnostics = record.flags, _diagnostics(record)
     mode = Mode.CHECK if flags & TEST_GAS_BITS else Mode.SERVICE if flags & SERVICE_BIT else Mode.SAMPLE
     faults = [text for name, (bits, text) in ALARMS.items() if flags & bits and name not in diagnostics]
+    live_flags = flags if live_flags is None else live_flags
+    if mode is Mode.SAMPLE and (flags ^ live_flags) & UNEXPLAINED_BITS:
+        mode = Mode.UNKNOWN
     if live_flags & ~flags & SWITCH_BITS:
         faults.append("ozonator or PMT off")
     no, nox, no2 = (record.fields.get(label, math.nan) for label in ("no", "nox", "no2"))

@@ -1,0 +1,27 @@
+"""Each driver against recorded bytes. A file's comments say where they came from and what they must give."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from drivers.registry import names, open_session
+from drivers.transcript import Replay, headers
+
+TRANSCRIPTS = sorted(Path(__file__).with_name("transcripts").glob("*.txt"))
+
+
+@pytest.mark.parametrize("path", TRANSCRIPTS, ids=lambda path: path.stem)
+async def test_a_transcript_gives_its_reading(path):
+    text = path.read_text()
+    told = headers(text)
+    link = Replay(text, told["url"])
+    session = open_session(told["driver"], told["url"], json.loads(told["options"]), link)
+    reading = await session.poll()
+    await session.close()
+    expected = json.loads(told["expect"])
+    assert {name: getattr(reading, name) for name in expected} == pytest.approx(expected)
+
+
+def test_every_driver_has_a_transcript():
+    assert {headers(path.read_text())["driver"] for path in TRANSCRIPTS} >= set(names())
