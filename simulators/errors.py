@@ -1,0 +1,5 @@
+"""What the simulators raise."""
+
+
+class SimulatorError(ValueError):
+    """Bad input. The text names the cause and the cure."""
