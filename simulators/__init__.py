@@ -2,6 +2,7 @@
 
 from simulators.air import ConstantAir, KerbsideAir, ReplayedAir
 from simulators.model import AnalyserModel
+from simulators.protocols import front_end, serve
 from simulators.server import Server, serve_bus
 from simulators.settings import AnalyserSettings
 from simulators.state import Condition, Valve
@@ -15,5 +16,7 @@ __all__ = [
     "ReplayedAir",
     "Server",
     "Valve",
+    "front_end",
+    "serve",
     "serve_bus",
 ]

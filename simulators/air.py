@@ -92,7 +92,7 @@ def _kerbside_day(seed: int, day: int) -> list[Mixture]:
     vehicles = (random.random(hours.size) < 0.12 * traffic) * random.lognormal(0, 0.6, hours.size)
     age = np.arange(1, 25)
     plumes = np.convolve(vehicles, age * np.exp(-age / 2.0))[: hours.size]
-    nox = trapping * (9 + 36 * traffic + 40 * plumes)
+    nox = trapping * (11 + 48 * traffic + 55 * plumes)
 
     # A tenth leaves the exhaust as NO2, and ozone oxidises the rest for as long as it lasts.
     ozone = 30 - 4 * winter + 4 * np.cos(2 * np.pi * (hours - 15) / 24)

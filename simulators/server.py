@@ -1,4 +1,4 @@
-"""Carries bytes between a TCP port or pseudo-terminal and the instruments on it, and spoils them on request."""
+"""Carries bytes between a TCP port or pseudo-terminal and its instruments, and spoils them on request."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 from urllib.parse import quote
 
 from simulators.errors import SimulatorError
@@ -29,14 +29,16 @@ UNASKED_SECONDS = 0.05
 class FrontEnd(ABC):
     """One instrument's side of a protocol: bytes in, bytes out, no I/O."""
 
+    driver = ""  # the station's driver for it
     talks = False  # whether `unasked` is worth calling
 
     def __init__(self) -> None:
         self.faults = Faults()
+        self.options: dict[str, Any] = {}  # what that driver must be told
 
     @abstractmethod
     def take(self, received: bytearray) -> bytes | None:
-        """Remove the first whole request from `received`, with any rubbish before it; None if there is none."""
+        """Remove the first whole request from `received`, with any rubbish before it, if there is one."""
 
     @abstractmethod
     def answer(self, request: bytes) -> bytes:
@@ -161,12 +163,13 @@ class _Connection(asyncio.Protocol):
 
 
 class Server(ABC):
-    """A bus of one or more instruments. `faults` are the first one's; each has its own."""
+    """A bus of one or more instruments. `faults`, `driver` and `options` are the first one's."""
 
     url: str
 
     def __init__(self, instruments: tuple[FrontEnd, ...]) -> None:
         self.instruments = list(instruments)
+        self.driver, self.options = instruments[0].driver, instruments[0].options
         self.lines: set[_Line] = set()
         self.requests: deque[bytes] = deque(maxlen=KEPT_REQUESTS)  # as the first instrument framed them
         self.overlaps = 0  # requests that came while a delayed reply was due

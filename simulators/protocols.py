@@ -1,0 +1,62 @@
+"""Front ends by name, and the short way to serve one."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simulators.errors import SimulatorError
+from simulators.frontends import modbus_maps
+from simulators.frontends.clink import Clink
+from simulators.frontends.hessen import Hessen
+from simulators.frontends.teledyne_text import TeledyneText
+from simulators.model import AnalyserModel
+from simulators.server import FrontEnd, Server, serve_bus
+
+
+class Protocol(NamedTuple):
+    build: Callable[..., FrontEnd]
+    port: int  # the maker's, but for Modbus's 502, which only root may take
+
+
+PROTOCOLS = {
+    "thermo-clink": Protocol(Clink, 9880),
+    "teledyne-modbus": Protocol(modbus_maps.TeledyneT200, 5020),
+    "teledyne-text": Protocol(TeledyneText, 3000),
+    "bayern-hessen": Protocol(Hessen, 9882),
+    "thermo-42i": Protocol(modbus_maps.Thermo42i, 5020),
+    "serinus-40": Protocol(modbus_maps.Serinus40, 5020),
+    "envea-ac32e": Protocol(modbus_maps.EnveaAC32e, 5020),
+    "shelter-thermometer": Protocol(modbus_maps.ShelterThermometer, 5020),
+}
+
+
+def front_end(model: AnalyserModel, protocol: str, transport: str = "tcp", **options: Any) -> FrontEnd:
+    """`options` are the keywords of the protocol's class. Modbus is RTU on a pty unless `framing` says."""
+    if protocol not in PROTOCOLS:
+        raise SimulatorError(f"there is no protocol {protocol!r:.60}. Choose from {', '.join(PROTOCOLS)}.")
+    build = PROTOCOLS[protocol].build
+    known = list(inspect.signature(build).parameters)[1:]
+    if unknown := options.keys() - known:
+        raise SimulatorError(f"{protocol} has no {min(unknown)}. It takes {', '.join(known)}.")
+    if "framing" in known and transport == "pty":
+        options.setdefault("framing", "rtu")
+    return build(model, **options)
+
+
+def serve(
+    model: AnalyserModel,
+    protocol: str = "thermo-clink",
+    transport: str = "tcp",
+    *,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    link: Path | None = None,
+    **options: Any,
+) -> AbstractAsyncContextManager[Server]:
+    """Serve one analyser. For several on a bus, give each one's `front_end` to `serve_bus`."""
+    instrument = front_end(model, protocol, transport, **options)
+    return serve_bus(instrument, transport=transport, host=host, port=port, link=link)
