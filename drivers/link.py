@@ -55,6 +55,8 @@ class Link:
         self._silences = 0
         self._last_byte = 0.0
         self._ticket = 0
+        self._callers = 0
+        self._quiet = asyncio.Event()
 
     def ticket(self) -> int:
         """A 16-bit number that no recent request on this link has carried."""
@@ -65,6 +67,12 @@ class Link:
         if self._wire is None or self._wire.transport.is_closing():
             async with self._lock:
                 await self._ready()
+
+    async def lull(self) -> None:
+        """Return when nobody wants the link. A poll's requests follow each other without a lull."""
+        while self._callers:
+            self._quiet.clear()
+            await self._quiet.wait()
 
     async def exchange(
         self,
@@ -84,18 +92,23 @@ class Link:
         waits out a second time-out, so that the late reply is dropped; other kinds go ahead. None is for
         replies that carry a ticket. `mirrored` says that the reply is a copy of the request.
         """
-        while True:
-            if self._overdue and (delay := self._overdue.get(kind, 0.0) - monotonic()) > 0:
-                await asyncio.sleep(delay)
-            async with self._lock:
-                wire = await self._ready()
-                if self._overdue.get(kind, 0.0) > monotonic():
-                    continue
-                self._overdue.pop(kind, None)
-                self._write(wire, request)
-                pending = _Request(request, parse, timeout, kind, mirrored, monotonic())
-                self._pending = pending  # type: ignore[assignment]
-                return await self._reply(wire, pending)
+        self._callers += 1
+        try:
+            while True:
+                if self._overdue and (delay := self._overdue.get(kind, 0.0) - monotonic()) > 0:
+                    await asyncio.sleep(delay)
+                async with self._lock:
+                    wire = await self._ready()
+                    if self._overdue.get(kind, 0.0) > monotonic():
+                        continue
+                    self._overdue.pop(kind, None)
+                    self._write(wire, request)
+                    pending = _Request(request, parse, timeout, kind, mirrored, monotonic())
+                    self._pending = pending  # type: ignore[assignment]
+                    return await self._reply(wire, pending)
+        finally:
+            self._callers -= 1
+            self._quiet.set()
 
     async def send(self, request: bytes) -> None:
         """Send a request that gets no reply."""

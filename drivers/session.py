@@ -7,7 +7,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from drivers.base import Analyser, DriverError, Identity, Logged, Mode, ProtocolError, Reading, RefusedError
+from drivers.base import (
+    Analyser,
+    DriverError,
+    Identity,
+    LinkError,
+    Logged,
+    Mode,
+    ProtocolError,
+    Reading,
+    RefusedError,
+)
 from drivers.health import screened
 from drivers.link import Link, NoReplyError
 from drivers.options import Options
@@ -51,6 +61,17 @@ class Session:
             self.up, self._failures, self._error = True, 0, None
             return reading
 
+    def cannot_switch(self) -> str | None:
+        """Why the driver, as configured, cannot give zero and span; None if it can try. Does no I/O."""
+        if type(self.driver).set_mode is Analyser.set_mode:
+            return "this driver cannot switch valves; configure a calibrator for its checks"
+        refusal: Callable[[], str | None] = getattr(self.driver, "cannot_switch", lambda: None)
+        return refusal()
+
+    @property
+    def keeps_log(self) -> bool:
+        return type(self.driver).logged is not Analyser.logged
+
     async def set_mode(self, mode: Mode) -> None:
         """Switch the valves and read them back. Never held up by back-off: gas may be flowing."""
         if mode not in (Mode.SAMPLE, Mode.ZERO, Mode.SPAN):
@@ -61,15 +82,19 @@ class Session:
             self._error = None
 
     async def logged(self, start: float, end: float, now: float) -> list[Logged]:
-        """The analyser's own records within [start, end), oldest first. Polls wait meanwhile."""
+        """The analyser's own records within [start, end), oldest first. Polls go on meanwhile."""
         called = self._monotonic()
         async with self._lock:
             await self._contact()
-            records = []
-            for record in await self.driver.logged(start, end, now + self._monotonic() - called):
-                with suppress(ProtocolError):
-                    records.append(replace(record, reading=screened(record.reading, self.options)))
-            return records
+        generation, records = self.link.generation, []
+        for record in await self.driver.logged(start, end, now + self._monotonic() - called):
+            with suppress(ProtocolError):
+                records.append(replace(record, reading=screened(record.reading, self.options)))
+        if self.link.generation != generation:
+            raise LinkError(
+                f"{self.link.url} was reopened while the log was read, perhaps to another instrument"
+            )
+        return records
 
     async def close(self) -> None:
         """The link stays open for its other users; `Links.close` closes it."""

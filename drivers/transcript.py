@@ -10,14 +10,14 @@ The seconds are optional. Whatever is not printable ASCII is \r, \n or \xHH, as 
 from __future__ import annotations
 
 import asyncio
+import json
 import re
-import time
 from collections import defaultdict, deque
-from collections.abc import Callable
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
-from drivers.base import LinkError
+from drivers.base import LinkError, Reading
 from drivers.link import Link, Links, parse_url
+from drivers.registry import open_session
 from drivers.wire import Wire
 
 MAX_TRANSCRIPT_CHARACTERS = 50_000_000
@@ -41,12 +41,6 @@ def escape(data: bytes) -> str:
 
 def line(seconds: float, direction: str, data: bytes) -> str:
     return f"{seconds:.3f} {direction} {escape(data)}"
-
-
-def recorder(file: TextIO, monotonic: Callable[[], float] = time.monotonic) -> Callable[[str, bytes], None]:
-    """A tap for `Link.taps` that writes a transcript."""
-    began = monotonic()
-    return lambda direction, data: print(line(monotonic() - began, direction, data), file=file)
 
 
 def parse(text: str) -> list[Chunk]:
@@ -122,3 +116,14 @@ class Replay(Link, Links):
         wire = Wire(self._received, self._wake)
         wire.transport = _Playback(self, wire)
         return wire
+
+
+async def replayed(text: str) -> Reading:
+    """The first reading in a transcript, by the driver and options that its comments name."""
+    told = headers(text)
+    options = json.loads(told["options"]) | {"timeout": 0.05}  # a recorded reply comes at once or never
+    session = open_session(told["driver"], told["url"], options, Replay(text, told["url"]))
+    try:
+        return await session.poll()
+    finally:
+        await session.close()

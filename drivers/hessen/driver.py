@@ -179,6 +179,16 @@ class BayernHessen(Analyser):
         }
         return next((mode for mode, mask in masks.items() if operating & mask), Mode.SAMPLE)
 
+    def cannot_switch(self) -> str | None:
+        if self._options.address is None:
+            return "switching valves needs the analyser's id. Set `address`."
+        if not (self._bits.zero and self._bits.span):
+            return (
+                "the valves cannot be read back. Copy the bits from the analyser's manual into "
+                "`status`, as in status = { zero = 0x04, span = 0x08 }."
+            )
+        return None
+
     async def set_mode(self, mode: Mode) -> None:
         async def valves() -> Mode:
             return self._mode(_operating(await self._data()))
@@ -188,12 +198,8 @@ class BayernHessen(Analyser):
             with suppress(NoReplyError, ProtocolError):
                 if await valves() is mode:
                     return
-            raise RefusedError("switching valves needs the analyser's id. Set `address`.")
-        if mode is not Mode.SAMPLE and not (self._bits.zero and self._bits.span):
-            raise RefusedError(
-                "the valves cannot be read back. Copy the bits from the analyser's manual into "
-                "`status`, as in status = { zero = 0x04, span = 0x08 }."
-            )
+        if (refusal := self.cannot_switch()) and (address is None or mode is not Mode.SAMPLE):
+            raise RefusedError(refusal)
         await self._link.send(codec.request(f"ST{address:03d} {LETTERS[mode]}", self._checked))
         await confirm(valves, mode, self._options.timeout, "Check that it has valves and is in service.")
 

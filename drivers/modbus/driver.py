@@ -71,7 +71,7 @@ class MappedAnalyser(Analyser):
         self._offsets = table.offsets if options.offset is None else (options.offset,)
         self.offset = self._offsets[0]
         self._settled = len(self._offsets) == 1
-        self._unit = options.unit or table.unit or Unit.PPB
+        self.unit = options.unit or table.unit or Unit.PPB
         self.spans = {
             name: Span(value.table or table.table, value.register_, WIDTHS[value.type])
             for name, value in table.values.items()
@@ -114,7 +114,7 @@ class MappedAnalyser(Analyser):
                     )
                     values = self._values((await self._image())[0], self.order)
                     fit = sanity.temperatures_fit(values)
-                    self._settled = sanity.adds_up(values, self._unit) if fit is None else fit > 0.5
+                    self._settled = sanity.adds_up(values, self.unit) if fit is None else fit > 0.5
                 except ModbusRefusedError as error:
                     if not error.missing:
                         raise
@@ -182,9 +182,9 @@ class MappedAnalyser(Analyser):
 
     def _better_order(self, image: Image, values: dict[str, float]) -> str | None:
         """Without temperatures to go by, misread floats can all happen to be of a believable size."""
-        if sanity.adds_up(values, self._unit) or sanity.temperatures_fit(values) is not None:
+        if sanity.adds_up(values, self.unit) or sanity.temperatures_fit(values) is not None:
             return None
-        fitting = (order for order in ORDERS if sanity.adds_up(self._values(image, order), self._unit))
+        fitting = (order for order in ORDERS if sanity.adds_up(self._values(image, order), self.unit))
         return next((f"NO + NO2 is NOx only in the order {order}" for order in fitting), None)
 
     async def _read(self) -> tuple[Reading, str | None]:
@@ -211,7 +211,7 @@ class MappedAnalyser(Analyser):
         reading = Reading(
             no,
             nox,
-            self._unit,
+            self.unit,
             mode,
             _status(image, values),
             no2,
@@ -220,7 +220,7 @@ class MappedAnalyser(Analyser):
             "warm-up" in meanings,
             self._diagnostics(values),
         )
-        return reading, sanity.doubt(values, self._unit, mode) or self._better_order(image, values)
+        return reading, sanity.doubt(values, self.unit, mode) or self._better_order(image, values)
 
     async def poll(self) -> Reading:
         reading, doubt = await self._read()
@@ -234,11 +234,14 @@ class MappedAnalyser(Analyser):
             f"{self.offset}: {doubt}. `station doctor` names the order or offset that fits."
         )
 
-    async def set_mode(self, mode: Mode) -> None:
+    def cannot_switch(self) -> str | None:
         if self.map.switch is None:
-            raise RefusedError(
-                "this map has no [switch] table; add one, or configure a calibrator for checks"
-            )
+            return "this map has no [switch] table; add one, or configure a calibrator for checks"
+        return None
+
+    async def set_mode(self, mode: Mode) -> None:
+        if refusal := self.cannot_switch():
+            raise RefusedError(refusal)
         if mode is not Mode.SAMPLE:
             await self.poll()  # no gas is started through a map that does not fit
         failure = None

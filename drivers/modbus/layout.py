@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from drivers.base import Mode, Unit
+from drivers.base import Mode
 from drivers.modbus import sanity
 from drivers.modbus.client import ModbusRefusedError
 from drivers.modbus.driver import GASES, MappedAnalyser
@@ -48,9 +48,11 @@ async def plausible_layout(session: Session) -> Layout | None:
             continue
         for order in ORDERS:
             values = {name: driver.number(name, raw, order) for name, raw in words.items()}
-            fit, off = sanity.temperatures_fit(values, working=True), sanity.imbalance(values)
+            fit, off = sanity.temperatures_fit(values, working=True), sanity.imbalance(values, driver.unit)
             balanced = bool(values.get("nox")) and off <= 0.1 * abs(values["nox"])
-            if (balanced if fit is None else fit > 0.5) and not sanity.doubt(values, Unit.PPB, Mode.SAMPLE):
+            if (balanced if fit is None else fit > 0.5) and not sanity.doubt(
+                values, driver.unit, Mode.SAMPLE
+            ):
                 # The other word order, one register along, gets each float's upper half right and so
                 # looks plausible too. Only the true layout makes the gases add up to the last digits.
                 exact = not math.isnan(off) and off <= 1e-5 * abs(values["nox"])

@@ -10,6 +10,7 @@ from drivers.health import MAX_PPB, present
 
 SMALLEST_NORMAL = 1.2e-38  # of a 32-bit float
 TINY_PPB = 1e-6
+NO2_PER_NO_MASS = 46.0055 / 30.0061
 # Where a running analyser's temperatures lie.
 WORKING_C = {
     "converter_temp_c": (150.0, 750.0),
@@ -31,17 +32,18 @@ def temperatures_fit(values: Mapping[str, float], working: bool = False) -> floa
     return sum(verdicts) / len(verdicts) if verdicts else None
 
 
-def imbalance(values: Mapping[str, float]) -> float:
-    """How far NO + NO2 is from NOx; NaN if one is missing."""
+def imbalance(values: Mapping[str, float], unit: Unit) -> float:
+    """How far NO + NO2 is from NOx; NaN if one is missing. By mass, NOx is usually counted as NO2."""
     no, no2, nox = (present(values.get(name, math.nan)) for name in ("no", "no2", "nox"))
-    return abs(no + no2 - nox)
+    off = abs(no + no2 - nox)
+    return off if unit in (Unit.PPB, Unit.PPM) else min(off, abs(no * NO2_PER_NO_MASS + no2 - nox))
 
 
 def adds_up(values: Mapping[str, float], unit: Unit) -> bool:
     """Whether NO + NO2 is NOx, at a level where that cannot be chance."""
     nox, scale = values.get("nox", math.nan), 1000 if unit.thousands else 1
     tiny = any(0 < abs(values.get(gas, 0)) * scale < TINY_PPB for gas in ("no", "no2"))
-    return not tiny and 0.1 < nox * scale < 1e5 and imbalance(values) < 0.01 * nox
+    return not tiny and 0.1 < nox * scale < 1e5 and imbalance(values, unit) < 0.01 * nox
 
 
 def doubt(values: Mapping[str, float], unit: Unit, mode: Mode) -> str | None:
@@ -52,7 +54,7 @@ def doubt(values: Mapping[str, float], unit: Unit, mode: Mode) -> str | None:
         return f"its temperatures are impossible ({shown})"
     scale = 1000 if unit.thousands else 1
     gases = {name: abs(present(values[name])) * scale for name in ("no", "nox", "no2") if name in values}
-    off, nox = imbalance(values) * scale, gases.get("nox", math.nan)
+    off, nox = imbalance(values, unit) * scale, gases.get("nox", math.nan)
     # A reading that is settling on nothing can be truly tiny, so tiny needs a witness.
     witnessed = mode is Mode.ZERO or (nox > 0.1 and off < 0.05 * nox)
     least = 0.0 if witnessed else TINY_PPB if fit is None else SMALLEST_NORMAL * scale

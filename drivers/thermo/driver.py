@@ -61,7 +61,7 @@ class ThermoClink(Analyser):
     def __init__(self, link: Link, options: ClinkOptions) -> None:
         self._link, self._options = link, options
         self._repertoire = Repertoire()
-        self._log = Log(self._ask)
+        self._log = Log(self._ask, self._link.lull)
         self._diagnostics: dict[str, float] = {}
         self._switched_off: tuple[str, ...] = ()
         self._flags: int | None = None  # as they were when the switches were last read
@@ -71,7 +71,7 @@ class ThermoClink(Analyser):
 
     async def contact(self) -> Identity:
         self._repertoire.reconsider()
-        self._log, self._flags, self._polls = Log(self._ask), None, 0
+        self._log, self._flags, self._polls = Log(self._ask, self._link.lull), None, 0
         model = await self._model()
         if model is None:
             # The first command after connecting can go unanswered, and old firmware ignores this one.

@@ -15,16 +15,16 @@ PERIODS_SECONDS = (60, 300, 900, 1800, 3600)  # what the analyser can be set to
 
 
 class Log:
-    def __init__(self, ask: Callable[[str], Awaitable[str]]) -> None:
-        self._ask = ask
+    def __init__(self, ask: Callable[[str], Awaitable[str]], lull: Callable[[], Awaitable[None]]) -> None:
+        self._ask, self._lull = ask, lull
         self._layout: list[str] = []
 
     async def clock(self) -> float:
-        """The analyser's time. Of two readings that straddle midnight, the date goes with the later."""
+        """The analyser's time. If midnight passes meanwhile, the date may be either day's."""
         before, date, after = [await self._ask(command) for command in ("time", "date", "time")]
         if codec.stamp(f"{after} {date}") < codec.stamp(f"{before} {date}"):
-            date = await self._ask("date")
-        return codec.stamp(f"{after} {date}")
+            before, date = after, await self._ask("date")
+        return codec.stamp(f"{before} {date}")
 
     async def records(self, command: str) -> list[Record]:
         lines = [line for line in (await self._ask(command)).split("\n") if line.strip()]
@@ -74,6 +74,7 @@ class Log:
         return list(reversed(kept.values()))
 
     async def _page(self, back: int, count: int) -> list[Record]:
+        await self._lull()  # a page takes 2 s at 9600 baud, so polls go first
         try:
             return await self.records(f"lrec {back} {count}")
         except RefusedError:

@@ -1,6 +1,5 @@
 """No bytes crash or hang a decoder. Pure noise seldom gets far, so most cases are sound replies, damaged."""
 
-import io
 from contextlib import suppress
 
 import pytest
@@ -110,12 +109,9 @@ def test_word_orders(order, words):
 
 @given(st.lists(st.tuples(st.sampled_from(["tx", "rx"]), st.binary(min_size=1) | damaged(b" a\\n \r\n #"))))
 def test_a_transcript_gives_back_every_byte(chunks):
-    file = io.StringIO()
-    tap = transcript.recorder(file)
-    for chunk in chunks:
-        tap(*chunk)
-    assert file.getvalue().replace("\n", "").isprintable() and file.getvalue().isascii()
-    assert [chunk[1:] for chunk in transcript.parse(file.getvalue())] == chunks
+    text = "\n".join(transcript.line(0.5, *chunk) for chunk in chunks)
+    assert text.replace("\n", "").isprintable() and text.isascii()
+    assert [chunk[1:] for chunk in transcript.parse(text)] == chunks
 
 
 def test_a_bad_transcript_names_its_line():

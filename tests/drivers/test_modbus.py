@@ -298,3 +298,9 @@ async def test_a_thermo_without_temperatures_is_placed_by_its_sum(base):
     async with session_with(unit, "modbus", map="thermo-42i") as session:
         reading = await session.poll()
     assert (reading.no, reading.mode) == (pytest.approx(100.37), Mode.SAMPLE)
+
+
+async def test_gases_by_mass_add_up_as_no2():
+    unit = Registers({1280: 124.7, 1282: 210.32, 1284: 19.12}, order="CDAB")  # 100, 110 and 10 ppb
+    async with session_with(unit, "modbus", map="envea-ac32e", unit="ug/m3") as session:
+        assert (await session.poll()).no == pytest.approx(124.7)

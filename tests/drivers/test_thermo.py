@@ -1,3 +1,4 @@
+import asyncio
 import math
 import re
 from contextlib import suppress
@@ -272,3 +273,18 @@ async def test_a_record_whose_unexplained_flags_differ_from_todays_is_not_ambien
     thermo = logging_thermo([-1, 0])
     thermo.log[0] = thermo.log[0].replace("CC000000", "CC100000")
     assert [r.reading.mode for r in await fetch(thermo, -2, 0)] == [Mode.UNKNOWN, Mode.SAMPLE]
+
+
+async def test_a_poll_waits_for_one_page_of_the_log_at_most():
+    thermo = logging_thermo(range(-300, 1))
+    thermo.table["no"] = HEALTHY["no"]
+    async with session_with(thermo, "thermo-clink", Ticks(step=0)) as session:
+        await session.poll()
+        fetching = asyncio.create_task(session.logged(NOON - 18000, NOON, NOON + 20.4))
+        while "lrec 20 10" not in thermo.commands:
+            await asyncio.sleep(0)
+        thermo.commands.clear()
+        await session.poll()
+        pages = [command for command in thermo.commands if command.startswith("lrec")]
+        assert len(pages) <= 1 and not fetching.done()
+        assert len(await fetching) == 300

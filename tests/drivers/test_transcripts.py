@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from drivers.registry import names, open_session
-from drivers.transcript import Replay, headers
+from drivers.registry import names
+from drivers.transcript import headers, replayed
 
 TRANSCRIPTS = sorted(Path(__file__).with_name("transcripts").glob("*.txt"))
 
@@ -14,12 +14,7 @@ TRANSCRIPTS = sorted(Path(__file__).with_name("transcripts").glob("*.txt"))
 @pytest.mark.parametrize("path", TRANSCRIPTS, ids=lambda path: path.stem)
 async def test_a_transcript_gives_its_reading(path):
     text = path.read_text()
-    told = headers(text)
-    link = Replay(text, told["url"])
-    session = open_session(told["driver"], told["url"], json.loads(told["options"]), link)
-    reading = await session.poll()
-    await session.close()
-    expected = json.loads(told["expect"])
+    reading, expected = await replayed(text), json.loads(headers(text)["expect"])
     assert {name: getattr(reading, name) for name in expected} == pytest.approx(expected)
 
 
