@@ -166,6 +166,7 @@ def _find_companions(header: Row, columns: Columns, chosen: Mapping[str, str], g
     values = set(columns.values.values())
     # Spreadsheets and data frames number repeated names: Status, Status.1, Status2.
     names = [re.sub(r"\d+$", "", plain(cell)) for cell in header]
+    own_export = header[:2] == ["schema", "station"]  # its flags only explain what `valid` says
     left = -1
     for index, cell in enumerate(header):
         named = _named(cell)
@@ -182,7 +183,7 @@ def _find_companions(header: Row, columns: Columns, chosen: Mapping[str, str], g
             continue
         if is_unit:
             columns.units.update(dict.fromkeys(values if about is None else [about], index))
-        elif "status" not in chosen:
+        elif "status" not in chosen and not (cell == "flags" and own_export):
             kind = next(kind for kind, known in STATUS_KINDS.items() if own & known)
             columns.statuses.append(Status(index, kind, about))
     if "status" in given:

@@ -1,0 +1,98 @@
+"""`station export`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Annotated, Literal
+
+import typer
+
+from station.cli.common import ConfigOption, FromOption, ToOption
+from station.cli.opening import opened
+from station.errors import InputError
+from station.files import exports
+from station.files.output import refuse_the_store, replacing
+from station.files.writers import Record, csv_text, json_text, write_xlsx
+from station.metrology.periods import Period
+from station.times import parse_range
+
+Format = Literal["csv", "json", "openair", "xlsx", "eea"]
+What = Literal["values", "samples", "logbook"]
+_BY_SUFFIX: dict[str, Format] = {".json": "json", ".xlsx": "xlsx"}
+
+
+def export(
+    config: ConfigOption = None,
+    analyser: Annotated[str | None, typer.Option(help="Analyser id. Default: all of them.")] = None,
+    period: Annotated[Period, typer.Option(help="Which values.")] = "hour",
+    start: FromOption = None,
+    end: ToOption = None,
+    form: Annotated[
+        Format | None, typer.Option("--format", help="Default: csv, unless --output ends in .json or .xlsx.")
+    ] = None,
+    what: Annotated[What, typer.Option(help="Values, the raw samples or the logbook.")] = "values",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file. Default: standard output.", readable=False)
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+) -> None:
+    """Write values, raw samples or the logbook as CSV, JSON, xlsx, or for openair or the EEA."""
+    if as_json and form not in (None, "json"):
+        raise InputError(f"--json and --format {form} contradict each other. Give one of them.")
+    form = "json" if as_json else form or _BY_SUFFIX.get(output.suffix.lower() if output else "", "csv")
+    if what != "values" and form in ("openair", "eea"):
+        raise InputError(f"--format {form} is for values. For the {what}, use csv, json or xlsx.")
+    if form == "eea" and period != "hour":
+        raise InputError("--format eea has hourly rows. Give --period hour.")
+    if form == "xlsx" and output is None and sys.stdout.isatty():
+        raise InputError("a workbook cannot be shown on a terminal. Give --output FILE.xlsx.")
+    span = parse_range(start, end)
+    with opened(config) as operations:
+        if output:
+            refuse_the_store(output, operations.store.db.path)
+        names = [chosen.id for chosen in operations.config.chosen(analyser)]
+        selection = exports.Selection(operations.store, operations.config.station.id, names, *span)
+        columns, records = _table(selection, what, form, period)
+        with _destination(output) as file:
+            if form == "xlsx":
+                write_xlsx(file, period if what == "values" else what, columns, records)
+            else:
+                for text in json_text(records) if form == "json" else csv_text(columns, records):
+                    file.write(text.encode(errors="replace"))
+
+
+def _table(
+    selection: exports.Selection, what: What, form: Format, period: Period
+) -> tuple[Sequence[str], Iterator[Record]]:
+    if what == "samples":
+        return exports.SAMPLE_COLUMNS, selection.samples()
+    if what == "logbook":
+        return exports.LOGBOOK_COLUMNS, selection.logbook()
+    if form == "openair":
+        return exports.OPENAIR_COLUMNS, selection.openair(period)
+    if form == "eea":
+        return exports.EEA_COLUMNS, selection.eea()
+    return exports.VALUE_COLUMNS, selection.values(period)
+
+
+@contextlib.contextmanager
+def _destination(path: Path | None) -> Iterator[IO[bytes]]:
+    if path is None or str(path) in ("-", "/dev/stdout"):
+        try:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            # The reader has all it wants. Python would fail once more when it flushes on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif path.is_dir():
+        raise InputError(f"--output {path} is a folder. Give a file name.")
+    elif path.exists() and not path.is_file():  # a pipe or a device
+        with path.open("wb") as file:
+            yield file
+    else:
+        with replacing(path) as draft, draft.open("wb") as file:
+            yield file

@@ -1,0 +1,159 @@
+"""The store's contents as tables of records, read a block at a time."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from station.files.writers import Record, csv_text
+from station.metrology.events import Verified, of_kind, standing
+from station.metrology.flags import EXCLUSIONS, PLANNED, Flag
+from station.metrology.history import History
+from station.metrology.periods import SECONDS, Period
+from station.metrology.samples import State
+from station.metrology.spans import Span, difference, union
+from station.metrology.units import DAY, POLLUTANTS, UNITS
+from station.records import event_record, value_record
+from station.store import Store
+from station.store.values import Value
+from station.times import iso
+
+VALUE_COLUMNS = (
+    *("schema", "station", "analyser", "pollutant", "period", "start", "end", "value", "uncertainty"),
+    *("unit", "value_ppb", "valid", "capture", "flags", "revision"),
+)
+OPENAIR_COLUMNS = ("date", "site", *POLLUTANTS)
+EEA_COLUMNS = (
+    *("Samplingpoint", "Pollutant", "PollutantCode", "Start", "End", "Value", "Unit", "AggType"),
+    *("Validity", "Verification", "DataCapture", "Uncertainty"),
+)
+SAMPLE_COLUMNS = ("time", "analyser", "step_s", "no", "nox", "no2", "unit", "state", "status_word")
+LOGBOOK_COLUMNS = ("id", "kind", "analyser", "at", "recorded", "by", "retracted", "reason", "details")
+
+# The notations and codes of dd.eionet.europa.eu/vocabulary/aq/pollutant.
+_EEA_POLLUTANTS = {"no": ("NO", 38), "no2": ("NO2", 8), "nox": ("NOX as NO2", 9)}
+_SERVICE = (Flag.MAINTENANCE | Flag.CONDITIONING).value
+_BLOCK_PERIODS = 2000
+
+
+def tidy_csv(station: str, values: Iterable[Value]) -> str:
+    """Values as the text of a tidy CSV file."""
+    return "".join(csv_text(VALUE_COLUMNS, (value_record(station, value) for value in values)))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What begins in [start, end), of one analyser after another."""
+
+    store: Store
+    station: str
+    analysers: Sequence[str]
+    start: float = -math.inf
+    end: float = math.inf
+
+    def values(self, period: Period) -> Iterator[Record]:
+        for analyser in self.analysers:
+            for value in self._latest(analyser, period):
+                yield value_record(self.station, value)
+
+    def openair(self, period: Period) -> Iterator[Record]:
+        """A row for each period, with NA where a value is not valid, since openair knows nothing of flags."""
+        for analyser in self.analysers:
+            site = self.station if len(self.analysers) == 1 else f"{self.station}/{analyser}"
+            for start, values in itertools.groupby(self._latest(analyser, period), lambda value: value.start):
+                cells: dict[str, object] = dict.fromkeys(POLLUTANTS, "NA")
+                cells |= {v.pollutant: value_record(self.station, v)["value"] for v in values if v.valid}
+                date = iso(start).replace("T", " ").removesuffix("Z")
+                yield {"date": date, "site": site, **cells}
+
+    def eea(self) -> Iterator[Record]:
+        for analyser in self.analysers:
+            history = self.store.events.history(analyser)
+            zone = dt.timezone(dt.timedelta(seconds=history.utc_offset_s))
+            checked = _verification(history)
+            for value in self._latest(analyser, "hour"):
+                record = value_record(self.station, value)
+                codes = (code for code, a, b in checked if a <= value.start and value.end <= b)
+                cells = (
+                    f"{self.station}/{analyser}",
+                    *_EEA_POLLUTANTS[value.pollutant],
+                    *(dt.datetime.fromtimestamp(t, zone).isoformat() for t in (value.start, value.end)),
+                    record["value"],
+                    "ug.m-3",
+                    "hour",
+                    _validity(value, history),
+                    next(codes, 3),
+                    round(value.capture * 100, 1),
+                    record["uncertainty"],
+                )
+                yield dict(zip(EEA_COLUMNS, cells, strict=True))
+
+    def samples(self) -> Iterator[Record]:
+        """As they were delivered, before any adjustment. Those of retracted imports are left out."""
+        for analyser in self.analysers:
+            imports = self.store.events.history(analyser).imports
+            for day in self.store.samples.days(analyser):
+                start, end = max(day, self.start), min(day + DAY, self.end)
+                if start >= end:
+                    continue
+                columns = self.store.samples.read(analyser, start, end, imports).columns
+                for t_ms, step_ms, *readings, unit, state, status in zip(
+                    *(column.tolist() for column in columns), strict=True
+                ):
+                    cells = (
+                        f"{iso(t_ms // 1000)[:-1]}.{t_ms % 1000:03}Z",
+                        analyser,
+                        step_ms / 1000,
+                        *(reading if math.isfinite(reading) else None for reading in readings),
+                        UNITS[unit],
+                        list(_state_names(state)),
+                        status,
+                    )
+                    yield dict(zip(SAMPLE_COLUMNS, cells, strict=True))
+
+    def logbook(self) -> Iterator[Record]:
+        """The analysers' events and the station's, in time order. A kind's own fields are `details`."""
+        events = [event for event in self.store.events.all() if event.analyser in ("", *self.analysers)]
+        in_force = {event.id for event in standing(events)}
+        for event in sorted(events, key=lambda event: (event.at, event.id)):
+            if self.start <= event.at < self.end:
+                record = event_record(event) | {"retracted": event.id not in in_force}
+                common = {column: record.pop(column) for column in LOGBOOK_COLUMNS[:-1]}
+                yield common | {"details": record or None}
+
+    def _latest(self, analyser: str, period: Period) -> Iterator[Value]:
+        if extent := self.store.values.extent(analyser, period):
+            start, end = max(self.start, extent[0]), min(self.end, extent[1] + 1)
+            block = SECONDS.get(period, DAY) * _BLOCK_PERIODS
+            while start < end:
+                yield from self.store.values.latest(analyser, period, start, min(start + block, end))
+                start += block
+
+
+def _validity(value: Value, history: History) -> int:
+    """A check is the reason for an invalid hour only if nothing else took time from it."""
+    if value.valid:
+        return 2 if (value.ppb or 0) < history.epoch_at(value.start).detection_limit else 1
+    serviced = value.flags & _SERVICE and not value.flags & Flag.INVALIDATED.value
+    only_checked = value.flags & PLANNED and not value.flags & EXCLUSIONS & ~PLANNED
+    return -99 if serviced or only_checked else -1
+
+
+def _verification(history: History) -> list[tuple[int, float, float]]:
+    """The spans that are verified (1), then those that are at least preliminary (2). The last word counts."""
+    marks = [event.fact for event in sorted(of_kind(history.events, Verified), key=lambda event: event.id)]
+    verified: list[Span] = []
+    for mark in marks:
+        span = [(mark.start, mark.end)]
+        verified = union(verified + span) if mark.level == "verified" else difference(verified, span)
+    looked_at = union((mark.start, mark.end) for mark in marks)
+    return [(code, *span) for code, spans in ((1, verified), (2, looked_at)) for span in spans]
+
+
+@lru_cache(maxsize=256)
+def _state_names(bits: int) -> tuple[str, ...]:
+    return tuple(name.lower() for name, state in State.__members__.items() if bits & state.value)

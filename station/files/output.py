@@ -1,0 +1,37 @@
+"""Writing a file so that it appears whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from station.errors import InputError
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """An empty file to fill, which then takes the place of `path`."""
+    path = Path(os.path.realpath(path))
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Check that its folder exists and is writable."
+        ) from None
+    try:
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def refuse_the_store(path: Path, store: Path) -> None:
+    """Neither the store nor the journal files beside it may be written over."""
+    if os.path.realpath(path) in (os.path.realpath(store) + end for end in ("", "-wal", "-shm")):
+        raise InputError(f"{path} is the station's own store. Give another file name.")
