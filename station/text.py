@@ -82,7 +82,7 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def validated(model: type[Model], data: Any, source: str, context: dict[str, Any] | None = None) -> Model:
-    """`data` as `model`, or an InputError that names each bad key. Values are not shown: they may be secret."""
+    """`data` as `model`, or an InputError that names each bad key. Values may be secret: none shows."""
     from pydantic import ValidationError
 
     try:
@@ -94,7 +94,7 @@ def validated(model: type[Model], data: Any, source: str, context: dict[str, Any
                 "."
             )
             if problem["type"] == "extra_forbidden":
-                hint = nearest(str(problem["loc"][-1]), _keys(model, problem["loc"][:-1]))
+                hint = nearest(str(problem["loc"][-1]), keys_of(model, problem["loc"][:-1]))
                 problems.append(f"unknown key '{where}'. {hint}")
             elif problem["type"] == "missing":
                 problems.append(f"'{where}' is missing; add it.")
@@ -105,7 +105,7 @@ def validated(model: type[Model], data: Any, source: str, context: dict[str, Any
         raise InputError(f"{source}:{separator}{separator.join(map(printable, problems))}") from None
 
 
-def _keys(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+def keys_of(model: type[BaseModel], location: tuple[int | str, ...] = ()) -> list[str]:
     """The keys of the table at `location`."""
     from typing import get_args
 

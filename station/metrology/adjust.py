@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from station.metrology.rules import Method
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
 from station.metrology.units import HOUR, QUARTER, Pollutant
 
-_TEST_GAS = State.ZERO | State.SPAN | State.CHECK
+Number = TypeVar("Number", float, Floats)
+
+TEST_GAS = (State.ZERO | State.SPAN | State.CHECK).value
 _STATE_FLAGS = {
-    _TEST_GAS: Flag.CHECK,
+    State(TEST_GAS): Flag.CHECK,
     State.SERVICE: Flag.MAINTENANCE,
     State.WARM_UP: Flag.WARM_UP,
     State.FAULT: Flag.ANALYSER_FAULT,
@@ -25,7 +28,9 @@ _STATE_FLAGS = {
     State.BACKFILLED: Flag.BACKFILLED,
 }
 _STATES = np.arange(2 * max(State))
-_FLAGS_OF_STATE = sum(np.where(_STATES & bits.value, flag.value, 0) for bits, flag in _STATE_FLAGS.items())
+_FLAGS_OF_STATE: Ints = np.sum(
+    [np.where(_STATES & s.value, f.value, 0) for s, f in _STATE_FLAGS.items()], axis=0
+)
 # Test gas that was last seen before a silence may have flowed through it, for this long at most.
 _UNSEEN_GAS_S = HOUR
 _JITTER = 1.5  # a gap of up to this many steps is uneven stamping, not a lost sample
@@ -49,6 +54,10 @@ class Adjusted:
         return mask
 
 
+def state_flags(state: int) -> int:
+    return int(_FLAGS_OF_STATE[state])
+
+
 def memory_s(history: History) -> float:
     """How long a sample can affect later ones, and so how much must be read before a period."""
     methods = [settings.method for settings in history.settings] or [Method()]
@@ -59,7 +68,7 @@ def adjust(samples: Samples, history: History) -> Adjusted:
     """`samples` are in time order, and begin `memory_s` before the first one that matters."""
     t = samples.t_ms / 1000
     y_no, y_nox, lone_no2 = samples.ppb("no"), samples.ppb("nox"), samples.ppb("no2")
-    flags = np.asarray(_FLAGS_OF_STATE)[samples.state]
+    flags = _FLAGS_OF_STATE[samples.state]
     since_gas_s = _since_test_gas(t, samples.state)
     unchanged_s = _unchanged(t, y_no, y_nox)
     efficiency, range_no, range_no2 = np.ones_like(t), np.empty_like(t), np.empty_like(t)
@@ -73,8 +82,8 @@ def adjust(samples: Samples, history: History) -> Adjusted:
         flags[part] |= (since_gas_s[part] < method.purge_s) * Flag.PURGE.value
         flags[part] |= (unchanged_s[part] >= method.stuck_after) * Flag.STUCK.value
         if epoch.calibrations:
-            y_no[part] = _along(epoch.no, t[part], y_no[part])
-            y_nox[part] = _along(epoch.nox, t[part], y_nox[part])
+            y_no[part] = along(epoch.no, t[part], y_no[part])
+            y_nox[part] = along(epoch.nox, t[part], y_nox[part])
         else:
             flags[part] |= Flag.UNCALIBRATED.value
         efficiency[part] = epoch.efficiency
@@ -125,7 +134,8 @@ def shifts(
     )
 
 
-def _along(line: Line, t: Floats, y: Floats) -> Floats:
+def along(line: Line, t: Number, y: Number) -> Number:
+    """EN 14211 formulas 23 and 24."""
     if not (line.zero_rate or line.slope_rate):
         return (y - line.zero) / line.slope
     elapsed = t - line.since
@@ -134,7 +144,7 @@ def _along(line: Line, t: Floats, y: Floats) -> Floats:
 
 def _since_test_gas(t: Floats, state: Ints) -> Floats:
     """Seconds since the analyser was first known to be back on sample. Infinite before and during a check."""
-    gas = (state & _TEST_GAS.value) != 0
+    gas = (state & TEST_GAS) != 0
     if not gas.any():
         return np.full_like(t, np.inf)
     last_gas = np.maximum.accumulate(np.where(gas, t, -np.inf))
@@ -155,7 +165,7 @@ def _unchanged(t: Floats, no: Floats, nox: Floats) -> Floats:
 
 
 def _cover_s(samples: Samples) -> Floats:
-    """The time that each sample stands for. It never depends on a later quarter-hour, which may be to come."""
+    """The time that each sample stands for. It never depends on a quarter-hour that may be to come."""
     cover = samples.step_ms / 1000
     gap = np.diff(samples.t_ms) / 1000
     quarter = samples.t_ms // (QUARTER * 1000)

@@ -100,6 +100,11 @@ class History:
     def windows(self) -> list[Window]:
         return windows(self.events, self.calibrations, self.method_at)
 
+    def prepared(self) -> History:
+        """With the lazy parts worked out, for a thread that must not stop to do so."""
+        _ = self.windows, self.epochs
+        return self
+
     def windows_in(self, start: float, end: float) -> list[Window]:
         return [window for window in self.windows if window.start < end and window.end > start]
 
@@ -155,7 +160,7 @@ class History:
             yield ("event", event.id), event.fact.start, event.fact.end
 
     def _around(self, events: Sequence[Event[K]], t: float) -> list[Event[K] | None]:
-        """The last two events up to `t` and the next one, as far as they concern the analyser then in place."""
+        """The last two events up to `t` and the next one, if they concern the analyser then in place."""
         installed = max((swap.at for swap in self._swaps if swap.at <= t), default=-math.inf)
         removed = min((swap.at for swap in self._swaps if swap.at > t), default=math.inf)
         following = bisect.bisect_right(events, t, key=lambda event: event.at)

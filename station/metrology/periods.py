@@ -34,7 +34,8 @@ def edges(period: Period, start: float, end: float, utc_offset_s: int = 0) -> In
         years = np.arange(first.astype("datetime64[Y]"), last.astype("datetime64[Y]") + 2)
         return years.astype("datetime64[s]").astype(np.int64) - shift
     step = SECONDS[period]
-    return np.arange(floor_to(start + shift, step), ceil_to(end + shift, step) + 1, step, np.int64) - shift
+    since, until = floor_to(start + shift, step), ceil_to(end + shift, step)
+    return np.arange(since - shift, until - shift + 1, step, dtype=np.int64)
 
 
 def end_of(period: Period, start: int) -> int:

@@ -67,6 +67,6 @@ def value_budget(
         }
         for pollutant in POLLUTANTS
     }
-    converter = np.abs((y_nox - y_no) / efficiency * converter_percent(p) / 100)
+    converter = np.abs(y_nox - y_no) / efficiency**2 * (converter_percent(p) / 100)  # points of efficiency
     budgets["no2"]["converter"] = budgets["nox"]["converter"] = converter
     return budgets

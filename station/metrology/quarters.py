@@ -19,7 +19,7 @@ SLACK = 1e-9  # so that exactly 75 % is not lost to rounding
 
 def quarters(samples: Samples, history: History, start: int, end: int) -> Values:
     """Every quarter-hour of [start, end). `samples` also hold those of the `memory_s` before it."""
-    starts = np.arange(start, end, QUARTER, np.int64)
+    starts = np.arange(start, end, QUARTER, dtype=np.int64)
     adjusted = adjust(samples, history)
     bounds = np.searchsorted(adjusted.t, np.append(starts, end))
     occupied = bounds[1:] > bounds[:-1]

@@ -30,6 +30,7 @@ class State(IntFlag):
     STATUS_UNKNOWN = 1 << 7
     CLOCK_SUSPECT = 1 << 8
     BACKFILLED = 1 << 9
+    DOUBLED = 1 << 10  # the clock went back, and this time already had its sample: kept, but in no value
 
 
 class Sample(NamedTuple):

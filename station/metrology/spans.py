@@ -47,4 +47,5 @@ def overlapping(starts: ArrayLike, ends: ArrayLike, other_starts: ArrayLike, oth
 def share_within(starts: ArrayLike, seconds: float, start: float, end: float) -> Floats:
     """The share of each period of `seconds` that lies in [start, end)."""
     begins = np.asarray(starts, np.float64)
-    return np.maximum(np.minimum(begins + seconds, end) - np.maximum(begins, start), 0) / seconds
+    inside: Floats = np.maximum(np.minimum(begins + seconds, end) - np.maximum(begins, start), 0)
+    return inside / seconds

@@ -1,0 +1,148 @@
+"""Keeping the stored values equal to what the samples and events give.
+
+Whatever changes a fact marks time as stale in the same transaction, and `step` works the marks off in blocks,
+each in a transaction of its own. So a crash loses nothing, and no job holds the store for long.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from station.metrology import averages
+from station.metrology.adjust import memory_s
+from station.metrology.flags import Flag
+from station.metrology.history import History
+from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
+from station.metrology.quarters import finished, quarters
+from station.metrology.samples import Ints, Samples, State
+from station.metrology.spans import overlapping
+from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
+from station.store import Store
+from station.store.progress import Stage, Stale
+
+BLOCK_S = 7 * DAY  # small enough for the processor's cache at 10 s, and for a small machine at 1 Hz
+
+
+def close(store: Store, analyser: str, now: float) -> None:
+    """Declare that the periods up to `now` have ended. An earlier time than before reopens the rest."""
+    progress, until = store.progress, floor_to(now, QUARTER)
+    if progress.closed(analyser) == until:
+        return
+    with store.writing():
+        before = progress.closed(analyser)
+        if (newest := store.samples.newest_unsealed(analyser, until)) is not None:
+            progress.cover(analyser, newest, newest + 0.001)
+        progress.set(f"closed:{analyser}", until)
+        progress.mark_stale(analyser, before, until, None)
+        for stage in Stage:
+            progress.mark_fresh(analyser, stage, until, math.inf)
+
+
+def step(store: Store, analyser: str, now: float) -> int | None:
+    """Compute one block of stale time. Returns how many values changed, or None if nothing was stale."""
+    if not store.progress.stale(analyser):
+        return None
+    with store.writing():
+        stale = store.progress.stale(analyser)
+        if not stale:
+            return None
+        work = _hours if stale[0].stage == Stage.HOURS else _days
+        done_until, computed = work(store, analyser, store.events.history(analyser), stale[0])
+        store.progress.mark_fresh(analyser, stale[0].stage, stale[0].start, done_until)
+        return store.values.put(analyser, computed, now, stale[0].cause)
+
+
+def usable_samples(store: Store, analyser: str, history: History, start: float, end: float) -> Samples:
+    """What the values of [start, end) are made from, with the earlier samples that bear on them."""
+    samples = store.samples.read(analyser, start - memory_s(history), end, history.imports)
+    doubled = samples.state & State.DOUBLED.value
+    return samples[doubled == 0] if doubled.any() else samples
+
+
+def compute(store: Store, analyser: str, history: History, start: int, end: int) -> dict[Period, Values]:
+    """Every quarter-hour and hour between two whole hours, from the facts alone."""
+
+    def with_imported(values: Values, seconds: int) -> Values:
+        if history.imports:
+            means = store.samples.means(analyser, seconds, start, end, history.imports)
+            for pollutant, series in finished(means, history).items() if len(means.start) else ():
+                values[pollutant].put(series[~np.isnan(means.ppb[pollutant])])
+        return values
+
+    samples = usable_samples(store, analyser, history, start, end)
+    by_quarter = with_imported(quarters(samples, history, start, end), QUARTER)
+    return {"quarter": by_quarter, "hour": with_imported(averages.hours(by_quarter, history), HOUR)}
+
+
+def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple[float, dict[Period, Values]]:
+    progress = store.progress
+    # An hour that has data is due when it ends, even if its last quarter has none.
+    covered = [(floor_to(a, HOUR), ceil_to(b, HOUR)) for a, b in progress.coverage(analyser, HOUR)]
+    ahead = [
+        (max(a, stale.start), min(b, stale.end)) for a, b in covered if a < stale.end and b > stale.start
+    ]
+    done_until, computed = stale.end, {}
+    if ahead:
+        start = floor_to(ahead[0][0], HOUR)
+        end = min(ceil_to(ahead[0][1], HOUR), start + BLOCK_S)
+        values = compute(store, analyser, history, start, end)
+        periods: dict[Period, int] = {"quarter": QUARTER, "hour": HOUR}
+        for period, seconds in periods.items():
+            starts = values[period]["no"].start
+            due = _due(store, analyser, starts, starts + seconds, seconds)
+            computed[period] = {pollutant: series[due] for pollutant, series in values[period].items()}
+        done_until = end
+    progress.mark_stale(analyser, stale.start, min(done_until, stale.end), stale.cause, Stage.DAYS)
+    return done_until, computed
+
+
+def _days(store: Store, analyser: str, history: History, stale: Stale) -> tuple[float, dict[Period, Values]]:
+    """All that is stale of one year, at once, so that the year gets a single new revision."""
+    offset, closed = history.utc_offset_s, store.progress.closed(analyser)
+    extent = store.values.extent(analyser, "hour")
+    if extent is None:
+        return math.inf, {}
+    # Hours follow UTC and belong to the day in which they begin.
+    start = floor_to(max(stale.start, extent[0]), HOUR)
+    year = edges("year", start, start + 1, offset)
+    done_until = ceil_to(int(year[1]), HOUR)
+    ends = [s.end for s in store.progress.stale(analyser) if s.start < done_until]
+    if start > extent[1] + 366 * DAY or start >= max(ends):
+        return max(stale.end, start), {}
+    days = edges("day", start, min(max(ends), year[1]), offset)
+    year_due = done_until <= closed and len(_due(store, analyser, year[:1], year[1:], HOUR))
+    due = _due(store, analyser, days[:-1], days[1:], HOUR)
+    if not len(due) and not year_due:
+        return done_until, {}
+
+    first, last = (ceil_to(int(t), HOUR) for t in (year if year_due else days[[0, -1]]))
+    hours = {p: Series.blank(np.arange(first, last, HOUR), Flag.MISSING_DATA) for p in POLLUTANTS}
+    for pollutant, stored in store.values.series(analyser, "hour", first, last).items():
+        hours[pollutant].put(stored)
+    in_days = slice(*((ceil_to(int(t), HOUR) - first) // HOUR for t in days[[0, -1]]))
+    daily = averages.days({p: series[in_days] for p, series in hours.items()}, days, history)
+    computed: dict[Period, Values] = {"day": {p: series[due] for p, series in daily.items()}}
+    if year_due:
+        computed["year"] = averages.year(hours, int(year[0]), history)
+    return done_until, computed
+
+
+def withdraw_misplaced(store: Store, analyser: str, now: float, cause: int) -> None:
+    """After the UTC offset has changed, give the days and years of the old one a last, empty revision."""
+    offset = store.events.history(analyser).utc_offset_s
+    periods: tuple[Period, ...] = ("day", "year")
+    for period in periods:
+        starts = store.values.series(analyser, period)["no"].start
+        misplaced = starts[(starts + offset) % DAY != 0]
+        blank = {pollutant: Series.blank(misplaced, Flag.WITHDRAWN) for pollutant in POLLUTANTS}
+        store.values.put(analyser, {period: blank}, now, cause)
+
+
+def _due(store: Store, analyser: str, starts: Ints, ends: Ints, finest: int) -> Ints:
+    """The places of the periods that get a record: those that have ended and reach into covered time."""
+    spans = np.array(store.progress.coverage(analyser, finest)).reshape(-1, 2)
+    complete = -(-ends // finest) * finest <= store.progress.closed(analyser)
+    final = ends <= store.progress.kept_from(analyser)
+    return np.flatnonzero(complete & ~final & overlapping(starts, ends, spans[:, 0], spans[:, 1]))

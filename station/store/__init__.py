@@ -1,0 +1,58 @@
+"""The station's memory: one SQLite file in WAL mode."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from station.store.connection import FILE, TABLES, Connection, StoreError
+from station.store.events import EventLog
+from station.store.progress import Progress
+from station.store.samples import SampleStore
+from station.store.values import ValueStore
+
+__all__ = ["FILE", "Store", "StoreError"]
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StoreError(f"cannot make {folder}: {error.strerror}. Change station.data_dir.") from None
+        self.db = Connection(folder / FILE)
+        self.samples = SampleStore(self.db)
+        self.events = EventLog(self.db)
+        self.values = ValueStore(self.db)
+        self.progress = Progress(self.db)
+
+    @contextlib.contextmanager
+    def writing(self, durable: bool = True) -> Iterator[None]:
+        """A transaction. Calls inside it are part of it."""
+        committed = None
+        try:
+            with self.db.writing(durable):
+                committed = self.db.one("SELECT max(id) FROM event") or 0
+                yield
+        except BaseException:
+            if committed is not None:
+                self.events.forget_after(committed)
+            raise
+
+    def check(self) -> None:
+        """Raise DamagedError unless the ends of each table can be read. Quick, whatever the store's size."""
+        for table in TABLES:
+            self.db.run(f"SELECT * FROM {table} LIMIT 1")
+        self.values.last_seq()
+        self.events.all()
+
+    def close(self) -> None:
+        self.db.sqlite.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

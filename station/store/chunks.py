@@ -1,0 +1,93 @@
+"""Samples packed into compressed columns, without loss.
+
+Each column is a header (form, integer width, length) and zlib data. Decimals, as text protocols give them,
+are kept as differences of scaled integers; other numbers as the narrowest float that holds them. Bytes of
+equal weight are stored together, which is what makes noisy numbers compress.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.metrology.samples import Floats, Ints, Samples
+
+_HEADER = struct.Struct("<BBI")
+_MOST_DECIMALS = 8  # forms 0 to 8 are decimals with that many places
+_INTEGER, _FLOAT, _CONSTANT_INTEGER, _CONSTANT_FLOAT = 16, 17, 18, 19
+_MISSING = -(2**31)
+
+
+def pack(samples: Samples) -> bytes:
+    parts = []
+    for column in samples.columns:
+        form, stored = _encode(column)
+        body = zlib.compress(np.ascontiguousarray(stored).view(np.uint8).reshape(len(stored), -1).T.tobytes())
+        parts += [_HEADER.pack(form, stored.itemsize, len(body)), body]
+    return b"".join(parts)
+
+
+def unpack(data: bytes, count: int) -> Samples:
+    """Raises ValueError where the bytes are not what `pack` wrote; zlib's checksum sees to that."""
+    columns, position = [], 0
+    try:
+        while position < len(data):
+            form, width, length = _HEADER.unpack_from(data, position)
+            position += _HEADER.size + length
+            planes = np.frombuffer(zlib.decompress(data[position - length : position]), np.uint8)
+            columns.append(_decode(form, width, planes.reshape(width, -1).T.copy().ravel(), count))
+        if any(len(column) != count for column in columns):
+            raise ValueError("a column has the wrong length")
+        return Samples(*columns)
+    except (struct.error, zlib.error, TypeError) as error:
+        raise ValueError(str(error)) from error
+
+
+def _encode(column: NDArray[Any]) -> tuple[int, NDArray[Any]]:
+    whole = column.dtype.kind == "i"
+    if np.array_equal(column, np.broadcast_to(column[:1], column.shape), equal_nan=not whole):
+        return (
+            (_CONSTANT_INTEGER, column[:1].astype("<i8"))
+            if whole
+            else (_CONSTANT_FLOAT, column[:1].astype("<f8"))
+        )
+    if whole:
+        return _INTEGER, _differences(column)
+    present = ~np.isnan(column)
+    if np.abs(column[present]).max() < 1e9:
+        for decimals in range(_MOST_DECIMALS + 1):
+            scaled = np.round(column[present] * 10.0**decimals)
+            if np.array_equal(scaled / 10.0**decimals, column[present]) and _MISSING not in scaled:
+                integers = np.full(len(column), _MISSING, np.int64)
+                integers[present] = scaled
+                return decimals, _differences(integers)
+    with np.errstate(over="ignore"):
+        narrow = column.astype("<f4")
+    return _FLOAT, narrow if np.array_equal(narrow, column, equal_nan=True) else column.astype("<f8")
+
+
+def _differences(integers: Ints) -> NDArray[Any]:
+    """Folded so that small steps either way have only low bits, in the narrowest width that fits."""
+    steps = np.diff(integers, prepend=0)
+    folded = ((steps << 1) ^ (steps >> 63)).view(np.uint64)
+    return folded.astype(f"<u{np.min_scalar_type(folded.max()).itemsize}")
+
+
+def _decode(form: int, width: int, raw: NDArray[np.uint8], count: int) -> NDArray[Any]:
+    if form in (_CONSTANT_INTEGER, _CONSTANT_FLOAT):
+        return np.broadcast_to(raw.view("<i8" if form == _CONSTANT_INTEGER else "<f8"), count)
+    if form == _FLOAT:
+        return raw.view(f"<f{width}").astype(np.float64)
+    folded = raw.view(f"<u{width}").astype(np.uint64)
+    integers = np.cumsum((folded >> 1).view(np.int64) ^ -(folded & 1).view(np.int64))
+    if form == _INTEGER:
+        return integers
+    if form > _MOST_DECIMALS:
+        raise ValueError(f"unknown form {form}")
+    values: Floats = integers / 10.0**form
+    values[integers == _MISSING] = np.nan
+    return values

@@ -1,0 +1,75 @@
+"""The event log. Nothing in it is ever changed, so what has been read once is kept in memory."""
+
+from __future__ import annotations
+
+import bisect
+import json
+from typing import Any
+
+from station.metrology.events import KINDS, Alarm, Command, Event, Fact
+from station.metrology.history import History
+from station.store.connection import Connection, damaged
+
+
+class EventLog:
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+        self._events: list[Event[Fact]] = []
+        self._histories: dict[str, History] = {}
+
+    def append(
+        self, analyser: str, fact: Fact, at: float, recorded: float, by: str, detail: object = None
+    ) -> Event[Fact]:
+        """`detail` is bulk, such as a check's readings, that is read only on demand."""
+        with self._db.writing():
+            row = (analyser, fact.kind, at, recorded, by, fact.model_dump_json())
+            self._db.run("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?)", *row)
+            number = self._db.one("SELECT last_insert_rowid()")
+            if detail is not None:
+                self._db.run(
+                    "INSERT INTO detail VALUES (?, ?)", number, json.dumps(detail, separators=(",", ":"))
+                )
+        return Event(number, analyser, at, recorded, by, fact)
+
+    def all(self) -> list[Event[Fact]]:
+        """Every analyser's events and the station's, retracted or not, in the order of their ids."""
+        last = self._events[-1].id if self._events else 0
+        for number, analyser, kind, at, recorded, by, text in self._db.run(
+            "SELECT * FROM event WHERE id > ?", last
+        ):
+            try:
+                fact = KINDS[kind].model_validate_json(text)
+            except (KeyError, ValueError, TypeError) as error:
+                raise damaged(self._db.path, f"event {number} cannot be read") from error
+            self._events.append(Event(number, analyser, at, recorded, by, fact))
+            if not isinstance(fact, Alarm | Command):
+                self._histories = {
+                    name: h for name, h in self._histories.items() if analyser not in (name, "")
+                }
+        return self._events
+
+    def after(self, number: int, limit: int) -> list[Event[Fact]]:
+        events = self.all()
+        first = bisect.bisect_right(events, number, key=lambda event: event.id)
+        return events[first : first + limit]
+
+    def get(self, number: int) -> Event[Fact] | None:
+        return next((event for event in self.after(number - 1, 1) if event.id == number), None)
+
+    def detail(self, number: int) -> Any:
+        return json.loads(self._db.one("SELECT json FROM detail WHERE event = ?", number) or "null")
+
+    def history(self, analyser: str) -> History:
+        """The analyser's timeline. It leaves out alarms and commands, which affect no value."""
+        events = self.all()
+        if analyser not in self._histories:
+            self._histories[analyser] = History(
+                e for e in events if e.analyser in (analyser, "") and not isinstance(e.fact, Alarm | Command)
+            )
+        return self._histories[analyser]
+
+    def forget_after(self, number: int) -> None:
+        """Drop from memory what a transaction that was rolled back may have put there."""
+        if self._events and self._events[-1].id > number:
+            self._events = [event for event in self._events if event.id <= number]
+            self._histories = {}

@@ -1,0 +1,138 @@
+"""Raw samples and imported means. The newest samples are rows; the rest are sealed into a chunk a day."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from station.metrology.samples import Means, Sample, Samples
+from station.metrology.units import DAY, POLLUTANTS
+from station.store.chunks import pack, unpack
+from station.store.connection import Connection, damaged
+
+POLLED = 0  # the source of the station's own samples; an import's is the id of its event
+_DAY_MS = DAY * 1000
+_COLUMNS = ", ".join(Sample._fields)
+
+Chunk = tuple[int, int, bytes]  # day since 1970, count, packed samples
+
+
+def packed(samples: Samples) -> list[Chunk]:
+    return [(day, len(part), pack(part)) for day, part in _by_day(samples)]
+
+
+def _by_day(samples: Samples) -> Iterator[tuple[int, Samples]]:
+    days = samples.t_ms // _DAY_MS
+    cuts = [0, *(np.flatnonzero(np.diff(days)) + 1).tolist(), len(days)] if len(days) else []
+    return ((int(days[first]), samples[first:last]) for first, last in itertools.pairwise(cuts))
+
+
+class SampleStore:
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+
+    def append(self, analyser: str, samples: Sequence[Sample]) -> None:
+        """Add the station's own samples. One with the stamp of another is kept beside it."""
+        self._db.many(
+            f"INSERT INTO recent (analyser, n, {_COLUMNS}) VALUES "
+            "(?1, (SELECT count(*) FROM recent WHERE analyser = ?1 AND t_ms = ?2), "
+            "?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+            ((analyser, *sample) for sample in samples),
+        )
+
+    def add(self, analyser: str, source: int, samples: Samples) -> None:
+        """Add samples in bulk, which must be in time order."""
+        for day, part in _by_day(samples):
+            key = (analyser, day, source)
+            sealed = self._db.run(
+                "SELECT data, count FROM chunk WHERE analyser = ? AND day = ? AND source = ?", *key
+            )
+            whole = Samples.join([*(self._unpack(*row) for row in sealed), part])
+            self._db.run("INSERT OR REPLACE INTO chunk VALUES (?, ?, ?, ?, ?)", *key, len(whole), pack(whole))
+
+    def add_packed(self, analyser: str, source: int, chunks: Iterable[Chunk]) -> None:
+        """Add a new source's samples, packed beforehand so that the transaction is short."""
+        rows = ((analyser, day, source, count, data) for day, count, data in chunks)
+        self._db.many("INSERT INTO chunk VALUES (?, ?, ?, ?, ?)", rows)
+
+    def days(self, analyser: str) -> list[int]:
+        """The first second of each UTC day that has samples, of any source, in order."""
+        sql = (
+            "SELECT day FROM chunk WHERE analyser = ?1 UNION SELECT t_ms / ?2 FROM recent WHERE analyser = ?1"
+        )
+        return sorted(day * DAY for (day,) in self._db.run(sql, analyser, _DAY_MS))
+
+    def seal(self, analyser: str) -> None:
+        with self._db.writing():
+            self.add(analyser, POLLED, self._recent(analyser, -np.inf, np.inf))
+            self._db.run("DELETE FROM recent WHERE analyser = ?", analyser)
+
+    def read(self, analyser: str, start: float, end: float, imports: Collection[int]) -> Samples:
+        """The samples stamped in [start, end), in order: the station's own and those of `imports`."""
+        with self._db.reading():
+            rows = self._db.run(
+                "SELECT source, data, count FROM chunk "
+                "WHERE analyser = ? AND day > ? AND day < ? ORDER BY day",
+                analyser,
+                start / DAY - 1,
+                end / DAY,
+            )
+            recent = self._recent(analyser, start, end)
+        sealed = (
+            self._unpack(data, count) for source, data, count in rows if source == POLLED or source in imports
+        )
+        return Samples.join([*(part.between(start, end) for part in sealed), recent])
+
+    def newest(self, analyser: str) -> float | None:
+        """The stamp of the last sample that the station took itself."""
+        stamps = [self._db.one("SELECT max(t_ms) FROM recent WHERE analyser = ?", analyser)]
+        last_day = "SELECT data, count FROM chunk WHERE analyser = ? AND source = ? ORDER BY day DESC LIMIT 1"
+        stamps += [int(self._unpack(*row).t_ms[-1]) for row in self._db.run(last_day, analyser, POLLED)]
+        return max((stamp / 1000 for stamp in stamps if stamp is not None), default=None)
+
+    def newest_unsealed(self, analyser: str, before: float) -> float | None:
+        stamp = self._db.one(
+            "SELECT max(t_ms) FROM recent WHERE analyser = ? AND t_ms < ?", analyser, before * 1000
+        )
+        return None if stamp is None else float(stamp / 1000)
+
+    def discard(self, analyser: str, before: int) -> None:
+        """Delete the sealed samples of whole days before `before`."""
+        self._db.run("DELETE FROM chunk WHERE analyser = ? AND day < ?", analyser, before // DAY)
+
+    def add_means(self, analyser: str, source: int, means: Means) -> None:
+        columns = [means.ppb[p].tolist() if p in means.ppb else [None] * len(means.start) for p in POLLUTANTS]
+        rows = zip(means.start.tolist(), *columns, strict=True)
+        self._db.many(
+            "INSERT INTO mean VALUES (?, ?, ?, ?, ?, ?, ?)",
+            ((analyser, means.seconds, start, source, *ppb) for start, *ppb in rows),
+        )
+
+    def means(self, analyser: str, seconds: int, start: float, end: float, imports: Collection[int]) -> Means:
+        """The imported means of one length that begin in [start, end), several files' pollutants together."""
+        rows = self._db.run(
+            "SELECT source, start, no, no2, nox FROM mean "
+            "WHERE analyser = ? AND seconds = ? AND start >= ? AND start < ?",
+            analyser,
+            seconds,
+            start,
+            end,
+        )
+        table = np.array([row[1:] for row in rows if row[0] in imports], np.float64).reshape(-1, 4)
+        starts, place = np.unique(table[:, 0].astype(np.int64), return_inverse=True)
+        ppb = {pollutant: np.full(len(starts), np.nan) for pollutant in POLLUTANTS}
+        for column, merged in zip(table.T[1:], ppb.values(), strict=True):
+            np.fmax.at(merged, place, column)  # at most one file has a number for each
+        return Means(seconds, starts, ppb)
+
+    def _recent(self, analyser: str, start: float, end: float) -> Samples:
+        sql = f"SELECT {_COLUMNS} FROM recent WHERE analyser = ? AND t_ms >= ? AND t_ms < ? ORDER BY t_ms, n"
+        return Samples.from_rows(self._db.run(sql, analyser, float(start) * 1000, float(end) * 1000))
+
+    def _unpack(self, data: bytes, count: int) -> Samples:
+        try:
+            return unpack(data, count)
+        except ValueError as error:
+            raise damaged(self._db.path, error) from error

@@ -1,0 +1,184 @@
+"""Published values. Every revision is a new row, and `seq` is the order in which outputs send them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from station.metrology.flags import Flag
+from station.metrology.periods import PERIODS, Period, Series, Values, end_of
+from station.metrology.samples import Floats
+from station.metrology.units import POLLUTANTS, Pollutant
+from station.store.connection import Connection
+
+_SAME = 1e-7  # differences below this are arithmetic noise, far under the last published digit
+_RANGE = "analyser = ? AND period = ? AND start >= ? AND start < ?"
+
+
+class Value(NamedTuple):
+    """One revision of one value, in nmol/mol."""
+
+    seq: int
+    analyser: str
+    period: Period
+    pollutant: Pollutant
+    start: int
+    ppb: float | None
+    u: float | None  # combined standard uncertainty
+    u_missing: float | None
+    valid: bool
+    capture: float
+    flags: int
+    revision: int
+    computed: int
+    cause: int | None  # the event that made it be computed; None for the passing of time or late samples
+
+    @property
+    def end(self) -> int:
+        return end_of(self.period, self.start)
+
+
+class Change(NamedTuple):
+    """What some new revisions did to one pollutant's values of one period. Shifts are in nmol/mol."""
+
+    period: Period
+    pollutant: Pollutant
+    values: int
+    first: int
+    last: int
+    became_valid: int
+    became_invalid: int
+    largest_shift: float | None
+    largest_shift_of_u: float | None
+
+
+def _value(row: Any) -> Value:
+    seq, analyser, period, pollutant, start, ppb, u, u_missing, valid, *rest = row
+    return Value(
+        seq, analyser, PERIODS[period], POLLUTANTS[pollutant], start, ppb, u, u_missing, valid == 1, *rest
+    )
+
+
+class ValueStore:
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+
+    def latest(
+        self, analyser: str, period: Period, start: float = -np.inf, end: float = np.inf
+    ) -> list[Value]:
+        """The last revision of each value that begins in [start, end), by time and then pollutant."""
+        newest = {
+            (value.start, value.pollutant): value for value in self.revisions(analyser, period, start, end)
+        }
+        return [newest[key] for key in sorted(newest) if not newest[key].flags & Flag.WITHDRAWN.value]
+
+    def revisions(self, analyser: str, period: Period, start: float, end: float) -> list[Value]:
+        sql = f"SELECT * FROM value WHERE {_RANGE} ORDER BY start, seq"
+        return [
+            _value(row)
+            for row in self._db.run(sql, analyser, PERIODS.index(period), float(start), float(end))
+        ]
+
+    def series(self, analyser: str, period: Period, start: float = -np.inf, end: float = np.inf) -> Values:
+        """The same as `latest`, as columns. The three pollutants have the same periods."""
+        stored = self._stored(analyser, period, start, end)
+        return {p: series[(series.flags & Flag.WITHDRAWN.value) == 0] for p, (series, _) in stored.items()}
+
+    def extent(self, analyser: str, period: Period, before: float = np.inf) -> tuple[int, int] | None:
+        """The starts of the first and the last period that have a record and begin before `before`."""
+        where = (analyser, PERIODS.index(period), -np.inf, before)
+        first, last = (
+            self._db.one(f"SELECT {f}(start) FROM value WHERE {_RANGE}", *where) for f in ("min", "max")
+        )
+        return None if first is None else (first, last)
+
+    def newest(self, analyser: str, period: Period, now: float) -> list[Value]:
+        """The three values of the last period that began before `now`."""
+        extent = self.extent(analyser, period, now)
+        return self.latest(analyser, period, extent[1], extent[1] + 1) if extent else []
+
+    def after(self, seq: int, limit: int) -> list[Value]:
+        return [_value(row) for row in self._db.run("SELECT * FROM value WHERE seq > ? LIMIT ?", seq, limit)]
+
+    def last_seq(self) -> int:
+        return int(self._db.one("SELECT max(seq) FROM value") or 0)
+
+    def changes(self, analyser: str, seq: int) -> list[Change]:
+        """Each value stored after `seq` against the revision before it."""
+        rows = self._db.run(
+            "SELECT new.period, new.pollutant, count(*), min(new.start), max(new.start), "
+            "sum(new.valid > ifnull(old.valid, 0)), sum(new.valid < ifnull(old.valid, 0)), "
+            "max(abs(new.ppb - old.ppb)), max(abs(new.u - old.u)) "
+            "FROM value new NOT INDEXED LEFT JOIN value old ON (old.analyser, old.period, old.start) = "
+            "(new.analyser, new.period, new.start) AND old.pollutant = new.pollutant "
+            "AND old.revision = new.revision - 1 WHERE new.seq > ? AND new.analyser = ? GROUP BY 1, 2",
+            seq,
+            analyser,
+        )
+        return [Change(PERIODS[period], POLLUTANTS[pollutant], *rest) for period, pollutant, *rest in rows]
+
+    def put(self, analyser: str, computed: Mapping[Period, Values], now: float, cause: int | None) -> int:
+        """Add a revision of each value that is new or has changed, oldest first. Returns how many."""
+        tables = []
+        for period, values in computed.items():
+            starts = values["no"].start
+            if not len(starts):
+                continue
+            stored = self._stored(analyser, period, starts[0], starts[-1] + 1)
+            for pollutant, new in values.items():
+                table = _changes(new, *stored[pollutant])
+                kind = np.broadcast_to([PERIODS.index(period), POLLUTANTS.index(pollutant)], (len(table), 2))
+                ends = table[:, :1] + (end_of(period, int(starts[0])) - starts[0])
+                tables.append(np.hstack([ends, kind, table]))
+        if not tables:
+            return 0
+        table = np.vstack(tables)
+        table = table[np.lexsort(table.T[2::-1])][:, 1:]
+        # SQLite stores NaN as NULL, and a whole number in an INTEGER column as an integer.
+        self._db.many(
+            "INSERT INTO value (analyser, computed, cause, period, pollutant, start, ppb, u, u_missing, "
+            "valid, capture, flags, revision) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            zip(*map(itertools.repeat, (analyser, int(now), cause)), *table.T.tolist(), strict=False),
+        )
+        return len(table)
+
+    def _stored(
+        self, analyser: str, period: Period, start: float, end: float
+    ) -> dict[Pollutant, tuple[Series, Floats]]:
+        rows = self._db.run(
+            "SELECT pollutant, start, ppb, u, u_missing, valid, capture, flags, revision FROM value "
+            f"WHERE {_RANGE} ORDER BY start, seq",
+            analyser,
+            PERIODS.index(period),
+            float(start),
+            float(end),
+        )
+        table = np.array(rows, np.float64).reshape(-1, 9)
+        stored = {}
+        for number, pollutant in enumerate(POLLUTANTS):
+            own = table[table[:, 0] == number]
+            _, starts, ppb, u, missing, valid, capture, flags, revision = own[
+                np.diff(own[:, 1], append=np.inf) > 0
+            ].T
+            series = Series(
+                starts.astype(np.int64), ppb, u, missing, valid > 0, capture, flags.astype(np.int64)
+            )
+            stored[pollutant] = (series, revision)
+        return stored
+
+
+def _changes(new: Series, old: Series, old_revision: Floats) -> Floats:
+    """The rows of `new` that differ from `old`, each with its revision as a last column."""
+    table = np.column_stack([*new.columns, np.ones(len(new))])
+    changed = np.ones(len(new), np.bool_)
+    if len(old):
+        _, mine, theirs = np.intersect1d(new.start, old.start, assume_unique=True, return_indices=True)
+        before, after = np.column_stack(old.columns)[theirs], table[mine, :-1]
+        changed[mine] = ~((np.abs(before - after) <= _SAME) | (np.isnan(before) & np.isnan(after))).all(
+            axis=1
+        )
+        table[mine, -1] = old_revision[theirs] + 1
+    return table[changed]

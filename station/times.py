@@ -1,0 +1,43 @@
+"""Times as users write and read them."""
+
+from __future__ import annotations
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from station.errors import InputError
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def parse_time(text: str, what: str = "the time") -> float:
+    """Seconds since 1970 of an ISO 8601 time, which is UTC unless it has an offset."""
+    spelt = text.strip().upper()
+    if re.fullmatch(r"\d{4}(-\d\d)?", spelt):
+        spelt = f"{spelt}-01-01"[:10]
+    spelt, midnights = re.subn(r"(?<=\d[T ])24(?=:00(:00)?($|[Z+-]))", "00", spelt)
+    try:
+        moment = datetime.fromisoformat(spelt)
+    except ValueError:
+        moment = None
+    if moment is None or not 1900 <= moment.year <= 2200:
+        raise InputError(
+            f"{what}, {text[:40]!r}, is not a time that we can read. Write it like 2026-03-01T10:00Z."
+        )
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() + midnights * 86400
+
+
+def parse_range(start: str | None, end: str | None) -> tuple[float, float]:
+    """--from and --to, without limit where left out."""
+    span = (
+        float("-inf") if start is None else parse_time(start, "--from"),
+        float("inf") if end is None else parse_time(end, "--to"),
+    )
+    if span[0] >= span[1]:
+        raise InputError("--to must be later than --from; it is the first moment that is not included.")
+    return span
+
+
+def iso(seconds: float) -> str:
+    """2026-03-01T10:00:00Z, to the whole second."""
+    return (_EPOCH + timedelta(seconds=seconds // 1)).isoformat().replace("+00:00", "Z")
