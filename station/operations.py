@@ -1,0 +1,179 @@
+"""Everything that changes the store goes through here, whether a command, the page or the daemon asks."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from station import derive
+from station.config import Config
+from station.errors import InputError
+from station.metrology import events as ev
+from station.metrology.events import Event, Fact, of_kind
+from station.metrology.history import History
+from station.metrology.periods import floor_to
+from station.metrology.rules import Method
+from station.metrology.spans import Span, difference
+from station.metrology.units import DAY, HOUR, QUARTER
+from station.store import FILE, Store
+from station.store.values import Change
+from station.times import iso
+
+F = TypeVar("F", bound=Fact)
+
+GIVE_WAY_S = 0.003  # between the blocks of a long job, so that the daemon's own writes get in
+
+
+class Operations:
+    """For one thread at a time. Several calls inside `store.writing()` are all or nothing together."""
+
+    def __init__(self, config: Config, store: Store, now: Callable[[], float] = time.time) -> None:
+        self.config, self.store, self.now = config, store, now
+
+    def history(self, analyser: str) -> History:
+        return self.store.events.history(analyser)
+
+    def record(
+        self, analyser: str, fact: F, at: float | None = None, by: str = "", detail: object = None
+    ) -> Event[F]:
+        """Add a fact, for the whole station if `analyser` is empty, and mark the time that it touches."""
+        now = self.now()
+        at = now if at is None else at
+        affected = [analyser] if analyser else list(self.config.methods)
+        if isinstance(fact, ev.Alarm | ev.Command | ev.Note):
+            affected = []
+        with self.store.writing():
+            for name in affected:
+                if isinstance(fact, ev.Invalidation | ev.Correction | ev.Imported):
+                    self._refuse_final(name, fact.start)
+            before = {name: self.history(name) for name in affected}
+            number = self.store.events.append(analyser, fact, at, now, by, detail).id
+            for name, old in before.items():
+                for span in self.history(name).touched_since(old):
+                    self.store.progress.mark_stale(name, *span, number)
+        return Event(number, analyser, at, now, by, fact)
+
+    def retract(self, number: int, reason: str = "", by: str = "") -> Event[ev.Retraction]:
+        with self.store.writing():
+            event = self.store.events.get(number)
+            if event is None:
+                raise InputError(f"there is no event {number}. `station log` lists them with their numbers.")
+            if not event.fact.retractable:
+                raise InputError(
+                    f"event {number} ({event.fact.kind}) is the station's own record, and stays. "
+                    "Retract a result, or use `station reprocess` for settings."
+                )
+            if event not in ev.standing(self.store.events.all()):
+                raise InputError(
+                    f"event {number} is already retracted. To undo that, retract the retraction."
+                )
+            imports = self.history(event.analyser).imports
+            retraction = self.record(event.analyser, ev.Retraction(event=number, reason=reason), by=by)
+            if self.history(event.analyser).imports - imports:
+                # Its time may have been filled again since, and only an import checks for that.
+                raise InputError("a retracted import cannot be brought back. Import the file again.")
+            return retraction
+
+    def close(self) -> None:
+        """Declare the periods up to now ended. While the daemon runs, that is for the daemon alone to do."""
+        now = self.now()
+        for analyser in self.config.methods:
+            if self.store.progress.closed(analyser) < floor_to(now, QUARTER):
+                derive.close(self.store, analyser, now)
+
+    def refresh(self, analyser: str | None = None) -> int:
+        """Compute all stale values. Returns how many changed."""
+        changed = 0
+        for name in [analyser] if analyser else self.config.methods:
+            while (count := derive.step(self.store, name, self.now())) is not None:
+                changed += count
+                time.sleep(GIVE_WAY_S)
+        return changed
+
+    def cover(self, analyser: str, imported: Event[ev.Imported], finest: int = QUARTER) -> None:
+        """Give an import's time its records. Where the time is new, today's settings apply to it."""
+        start, end, events = imported.fact.start, imported.fact.end, self.history(analyser).events
+        known = [(e.fact.start, e.fact.end) for e in of_kind(events, ev.Imported) if e.id != imported.id]
+        known += [(event.at, math.inf) for event in of_kind(events, ev.PollingStarted)]
+        with self.store.writing():
+            self.adopt_settings(analyser, difference([(start, end)], known), imported.by)
+            self.store.progress.cover(analyser, start, end, finest, imported.id)
+
+    def adopt_settings(self, analyser: str, spans: list[Span], by: str = "") -> None:
+        """Put the configuration's settings in force over `spans`, or over all time in an empty store."""
+        if not self.store.progress.coverage(analyser, HOUR):
+            spans = [(-math.inf, math.inf)]
+        for start, end in spans:
+            history, method = self.history(analyser), self.config.methods[analyser]
+            if math.isfinite(start) or math.isfinite(end):  # days must not overlap
+                method = method.model_copy(update={"utc_offset_s": history.utc_offset_s})
+            if history.settings and all(e.method == method for e in history.epochs_in(start, end)):
+                continue
+            first, last = (t if math.isfinite(t) else None for t in (start, end))
+            event = self.record(analyser, ev.Settings(method=method, start=first, end=last), by=by)
+            if method.utc_offset_s != history.utc_offset_s:
+                derive.withdraw_misplaced(self.store, analyser, self.now(), event.id)
+
+    def unapplied(self, analyser: str, start: float = -math.inf, end: float = math.inf) -> list[str]:
+        """The settings that differ between the configuration and the stored values of [start, end)."""
+        history, wanted = self.history(analyser), self.config.methods[analyser]
+        methods = [
+            epoch.method
+            for since, until in self.store.progress.coverage(analyser, HOUR)
+            for epoch in history.epochs_in(max(start, since), min(end, until))
+            if since < end and until > start
+        ]
+        keys = [
+            key
+            for key in Method.model_fields
+            if any(getattr(m, key) != getattr(wanted, key) for m in methods)
+        ]
+        return [key.replace("utc_offset_s", "utc_offset") for key in keys]
+
+    def reprocess(
+        self,
+        analyser: str,
+        start: float = -math.inf,
+        end: float = math.inf,
+        by: str = "",
+        dry_run: bool = False,
+    ) -> list[Change]:
+        """Apply today's settings to [start, end), and compute it again from the facts."""
+        if dry_run:
+            with tempfile.TemporaryDirectory(prefix="station-") as folder:
+                self.store.db.copy_to(Path(folder) / FILE)
+                with Store(Path(folder)) as copy:
+                    return Operations(self.config, copy, self.now).reprocess(analyser, start, end, by)
+        self.refresh(analyser)
+        with self.store.writing():
+            if math.isfinite(start):
+                self._refuse_final(analyser, start)
+            seq = self.store.values.last_seq()
+            self.adopt_settings(analyser, [(start, end)], by)
+            cause = max(event.id for event in of_kind(self.history(analyser).events, ev.Settings))
+            self.store.progress.mark_stale(analyser, start, end, cause)
+        self.refresh(analyser)
+        return self.store.values.changes(analyser, seq)
+
+    def discard_old_samples(self, analyser: str) -> None:
+        """Apply station.keep_samples. The values of that time stay, and become final."""
+        keep, progress = self.config.station.keep_samples, self.store.progress
+        newest = self.store.samples.newest(analyser)
+        if keep is None or newest is None or progress.stale(analyser):
+            return
+        kept_from = floor_to(min(self.now(), newest) - keep, DAY)
+        if kept_from > progress.kept_from(analyser):
+            with self.store.writing():
+                progress.set(f"kept-from:{analyser}", kept_from)
+                self.store.samples.discard(analyser, kept_from - 2 * DAY)  # later values look back a little
+
+    def _refuse_final(self, analyser: str, start: float) -> None:
+        if start < (kept_from := self.store.progress.kept_from(analyser)):
+            raise InputError(
+                f"values before {iso(kept_from)} are final, because station.keep_samples discarded their "
+                "samples. Start at that time or later."
+            )
