@@ -27,6 +27,19 @@ class Clock:
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
 
+    async def wait(self, event: asyncio.Event, seconds: float) -> bool:
+        """Sleep, but wake early if `event` is set. Returns whether it was, and clears it."""
+        if not event.is_set():
+            waits = [asyncio.ensure_future(event.wait()), asyncio.ensure_future(self.sleep(seconds))]
+            try:
+                await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                for wait in waits:
+                    wait.cancel()
+        was_set = event.is_set()
+        event.clear()
+        return was_set
+
     def busy(self) -> AbstractContextManager[None]:
         """Mark I/O that a simulated clock must wait for. Never sleep on the clock inside."""
         return contextlib.nullcontext()
@@ -113,7 +126,7 @@ class SimulatedClock(Clock):
     async def _settle(self) -> None:
         """Return when no I/O is under way and tasks that wake each other have had their turns."""
         quiet = 0
-        while quiet < 4:
+        while quiet < 6:
             seen = self._activity
             if self._holds:
                 await self._idle.wait()

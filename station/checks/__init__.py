@@ -1,0 +1,5 @@
+from station.daemon.context import Station
+
+
+def attach(station: Station) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""The daemon: the station's parts, wired together."""

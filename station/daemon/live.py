@@ -1,0 +1,117 @@
+"""What is known of each instrument right now."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from drivers.base import Reading
+from drivers.session import Session
+from station.config import AnalyserConfig, SensorConfig
+from station.metrology.adjust import TEST_GAS, along, state_flags
+from station.metrology.flags import EXCLUSIONS, Flag, flag_names
+from station.metrology.history import History
+from station.metrology.units import UG_PER_PPB
+from station.records import SCHEMA
+from station.times import iso
+
+RECENT = 720  # polls kept in memory: two hours at 10 s
+
+
+class Polled(NamedTuple):
+    """One poll. The channels are in nmol/mol, not adjusted, and NaN where the analyser gave none."""
+
+    t: float
+    monotonic: float
+    no_ppb: float
+    nox_ppb: float
+    state: int  # State bits
+
+
+@dataclass
+class Live:
+    config: AnalyserConfig | SensorConfig
+    session: Session
+    reading: Reading | None = None  # the last that arrived, however old
+    recent: deque[Polled] = field(default_factory=lambda: deque(maxlen=RECENT))
+    error: str | None = None  # why the last poll failed
+    failing_since: float | None = None  # monotonic
+    polling: float | None = None  # the tick of the poll under way
+    polls: int = 0
+    failed_polls: int = 0
+    missed_polls: int = 0  # ticks that passed while an earlier poll was under way
+    gas_seen: float = -math.inf  # monotonic time of the last poll on test gas
+    # Kept by the checks.
+    testing: bool = False  # test gas may be on the inlet: samples are marked, whatever the analyser says
+    check: dict[str, Any] | None = None  # the progress of the check that is running
+    next_checks: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def id(self) -> str:
+        return self.config.id
+
+    @property
+    def last(self) -> Polled | None:
+        return self.recent[-1] if self.recent else None
+
+    def take(self, reading: Reading, polled: Polled) -> None:
+        self.reading, self.error, self.failing_since = reading, None, None
+        self.recent.append(polled)
+        if polled.state & TEST_GAS:
+            self.gas_seen = polled.monotonic
+
+    def record(self, station: str, history: History | None) -> dict[str, Any] | None:
+        """The last reading, adjusted as a value would be. A sensor has no history, and only diagnostics."""
+        if self.reading is None or (polled := self.last) is None:
+            return None
+        record: dict[str, Any] = {
+            "schema": SCHEMA,
+            "station": station,
+            "analyser": self.id,
+            "time": iso(polled.t),
+        }
+        if history:
+            epoch = history.epoch_at(polled.t)
+            no, nox = along(epoch.no, polled.t, polled.no_ppb), along(epoch.nox, polled.t, polled.nox_ppb)
+            no2 = (nox - no) / epoch.efficiency
+            flags = state_flags(polled.state) | (not epoch.calibrations) * Flag.UNCALIBRATED.value
+            if 0 < polled.monotonic - self.gas_seen <= epoch.method.purge_s:
+                flags |= Flag.PURGE.value
+            for window in history.windows_in(polled.t, polled.t + 0.001):
+                flags |= window.flag.value
+            for (pollutant, mass), ppb in zip(UG_PER_PPB.items(), (no, no2, no + no2), strict=True):
+                record |= {pollutant: _number(ppb * mass), f"{pollutant}_ppb": _number(ppb)}
+            record |= {
+                "unit": "ug/m3",
+                "valid": not flags & EXCLUSIONS and math.isfinite(no2),
+                "flags": list(flag_names(flags)),
+                "mode": self.reading.mode.value,
+                "raw_no_ppb": _number(polled.no_ppb),
+                "raw_nox_ppb": _number(polled.nox_ppb),
+            }
+        return record | {
+            "faults": list(self.reading.faults),
+            "warnings": list(self.reading.warnings),
+            "diagnostics": {name: _number(value) for name, value in self.reading.diagnostics.items()},
+        }
+
+
+def _number(value: float) -> float | None:
+    return round(value, 3) + 0.0 if math.isfinite(value) else None
+
+
+@dataclass
+class OutputState:
+    """Kept by each output, for the status and the alarms."""
+
+    connected: bool = False
+    error: str | None = None  # why data are waiting, with the cure
+    backlog: int = 0  # values stored and not yet acknowledged
+    waiting_since: float | None = None  # when the oldest of them was computed
+    sent: int = 0
+    rejected: int = 0
+
+    def record(self) -> dict[str, Any]:
+        return {**vars(self), "waiting_since": self.waiting_since and iso(self.waiting_since)}

@@ -1,0 +1,105 @@
+"""Starting and stopping the station."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import fcntl
+import logging
+import os
+import signal
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+
+from station import checks, publish, web
+from station.clock import Clock
+from station.config import Config
+from station.daemon import acquisition, actions, backfill, status, trace, watch
+from station.daemon.context import Connect, Pace, Station
+from station.daemon.recorder import Recorder
+from station.daemon.socket_server import SocketServer
+from station.daemon.supervisor import notify
+from station.errors import StationError
+
+log = logging.getLogger(__name__)
+
+LAST_WORDS_S = 30.0  # for turning gas off, mostly; the systemd unit waits longer than this
+
+
+@contextlib.asynccontextmanager
+async def running(
+    config: Config, clock: Clock, pace: Pace | None = None, connect: Connect | None = None
+) -> AsyncIterator[Station]:
+    """The whole station, for as long as the block lasts. `connect` stands in for the wires."""
+    async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(_alone(config.station.data_dir))
+        station = Station(config, clock, pace or Pace(), connect)
+        stack.push_async_callback(station.links.close)
+        for worker in station.workers.values():
+            stack.push_async_callback(worker.close)
+        recorder = Recorder(station)
+        acquisition.attach(station, recorder)
+        for part in (status, actions, checks, backfill, trace, watch, publish, web):
+            part.attach(station)
+        station.tasks.add("watchdog", station.tasks.feed_watchdog)
+
+        await recorder.prepare()
+        stack.push_async_callback(recorder.finish)
+        stack.push_async_callback(station.tasks.stop)
+        server = SocketServer(station)
+        stack.push_async_callback(server.close)
+        stack.push_async_callback(_last_words, station)
+        for start in station.on_start:
+            await start()
+        await server.open()
+        station.tasks.start()
+        yield station
+
+
+async def run_until_stopped(config: Config, clock: Clock) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            loop.add_signal_handler(number, stop.set)
+    async with running(config, clock):
+        log.info("station %s is running, with its data in %s", config.station.id, config.station.data_dir)
+        notify("READY=1")
+        await stop.wait()
+        notify("STOPPING=1")
+        log.info("stopping")
+    log.info("stopped")
+
+
+async def _last_words(station: Station) -> None:
+    """In the order of the parts, so that the gas is off before anything else ends."""
+    for hook in station.on_stop:
+        try:
+            await asyncio.wait_for(hook(), LAST_WORDS_S)
+        except TimeoutError:
+            log.error("gave up waiting for %s", hook.__qualname__)
+        except Exception:
+            log.exception("a part failed to stop")
+
+
+@contextlib.contextmanager
+def _alone(folder: Path) -> Iterator[None]:
+    """The lock is on the folder itself, so it needs no room on the disk and ends with the process."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise StationError(f"cannot use {folder}: {error.strerror}. Change station.data_dir.") from None
+    try:
+        if not os.access(folder, os.W_OK) and not os.statvfs(folder).f_flag & os.ST_RDONLY:
+            raise StationError(
+                f"this user cannot write to {folder}. Run as its owner, or change station.data_dir."
+            )
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StationError(
+                f"another daemon is already running on {folder}. Stop it, or give this one another data_dir."
+            ) from None
+        yield
+    finally:
+        os.close(descriptor)

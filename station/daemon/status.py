@@ -1,0 +1,62 @@
+"""The running station's state as one record, for `station status`, the page and MQTT."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+from station.daemon.context import Request, Station
+from station.daemon.live import Live
+from station.status import last_values, outline
+from station.store import StoreError
+from station.times import iso
+
+STALE_AFTER_POLLS = 3
+
+
+def attach(station: Station) -> None:
+    async def now(_: Request) -> float:
+        return station.clock.now()
+
+    async def changed(_: Request) -> None:
+        station.record_now.set()
+
+    async def state(_: Request) -> dict[str, Any]:
+        return await status(station)
+
+    station.actions |= {"now": now, "changed": changed, "status": state}
+
+
+async def status(station: Station) -> dict[str, Any]:
+    values = {}
+    with contextlib.suppress(StoreError):  # an alarm says so
+        values = await station.read(last_values)
+    record = outline(station.config, station.clock.now(), values, station.alarms.standing.values())
+    for analyser in record["analysers"]:
+        if live := station.analysers.get(analyser["id"]):
+            analyser |= _instrument(station, live)
+            analyser["check"] = live.check
+            analyser["next_checks"] = {check: iso(t) for check, t in live.next_checks.items()}
+    return record | {
+        "running": True,
+        "started": iso(station.started),
+        "sensors": [{"id": name, **_instrument(station, live)} for name, live in station.sensors.items()],
+        "outputs": {name: output.record() for name, output in station.outputs.items()},
+    }
+
+
+def _instrument(station: Station, live: Live) -> dict[str, Any]:
+    age = station.clock.monotonic() - live.last.monotonic if live.last else None
+    return {
+        "link": "up" if live.reading and not live.error else "down",
+        "error": live.error,
+        "model": live.session.identity.model or None,
+        "serial": live.session.identity.serial or None,
+        "poll_interval_s": live.config.poll_interval,
+        "age_s": age and round(age, 1),
+        "stale": age is None or age > STALE_AFTER_POLLS * live.config.poll_interval,
+        "live": station.live_record(live),
+        "polls": live.polls,
+        "failed_polls": live.failed_polls,
+        "missed_polls": live.missed_polls,
+    }
