@@ -38,7 +38,7 @@ class CoilsOptions(ModbusOptions):
     """Each list holds the coils that are on, in the order of switching. Every other listed coil is off."""
 
     gases: dict[GasName, CoilList] = Field(min_length=1, max_length=MAX_GASES)
-    standby: CoilList = []
+    standby: CoilList = Field([])
     feedback: list[Contact] = Field([], max_length=MAX_COILS)
     alarms: list[Alarm] = Field([], max_length=MAX_COILS)
 

@@ -46,11 +46,16 @@ class Step(Table):
         return any(placeholder in command for command in self.send)
 
 
+def _implies(answers: Mapping[str, str], others: Mapping[str, str]) -> bool:
+    """Whether a calibrator that gives `answers` has thereby given `others`."""
+    return all(q in answers and fits(other, example(answers[q])) for q, other in others.items())
+
+
 class CommandsOptions(StoredOptions):
     standby: Step
     gases: dict[GasName, Step] = Field(min_length=1, max_length=MAX_GASES)
-    healthy: Questions = {}  # any other answer spoils the gas
-    actual: Questions = {}  # one question, whose answer holds {no_ppb}
+    healthy: Questions = Field({})  # any other answer spoils the gas
+    actual: Questions = Field({})  # one question, whose answer holds {no_ppb}
     ignore: list[Pattern] = Field([], max_length=MAX_COMMANDS)  # lines that come unasked
     line_end: str = Field("\r\n", pattern=r"^[\x00-\x7f]{0,4}$")
 
@@ -63,7 +68,7 @@ class CommandsOptions(StoredOptions):
         if any(NO in text or O3 in text for text in (*self.standby.send, *idle, *idle.values())):
             raise ValueError(f"standby has no concentration. Take {NO} and {O3} out of it.")
         for name, step in self.gases.items():
-            if all(q in step.read_back and fits(a, example(step.read_back[q])) for q, a in idle.items()):
+            if _implies(step.read_back, idle) or _implies(idle, step.read_back):
                 raise ValueError(f"{name} would read back as standby. Give answers that tell the two apart.")
         for kind, needed in ((GasKind.NO, [NO]), (GasKind.TITRATION, [NO, O3])):
             if kind in self.gases and not all(map(self.gases[kind].takes, needed)):

@@ -12,7 +12,9 @@ from drivers.base import Gas
 MAX_LINE_CHARACTERS = 256
 MAX_WILDCARDS = 3
 NO, O3 = "{no_ppb}", "{o3_ppb}"
-_NUMBER = r"(?<![0-9.,+-])(?<![0-9]e)([+-]?[0-9]+(?:\.[0-9]*)?(?:e[+-]?[0-9]+)?)(?![0-9.]|,[0-9]|e[+-]?[0-9])"
+_NUMBER = r"([+-]?[0-9]+(?:\.[0-9]*)?(?:e[+-]?[0-9]+)?)"
+# A `*` must not take part of a number: 398,5 is neither 398 nor 5.
+_NOT_BEFORE, _NOT_AFTER = r"(?<![0-9.+-])(?<![0-9][e,])", r"(?![0-9.]|,[0-9]|e[+-]?[0-9])"
 
 
 def _text(text: str) -> str:
@@ -47,6 +49,8 @@ def match(pattern: str, line: str) -> dict[str, float] | None:
     parts = re.split(r"(\*|\{no_ppb\}|\{o3_ppb\})", " ".join(pattern.split()))
     special = {"*": ".*", NO: _NUMBER, O3: _NUMBER}
     expression = "".join(special.get(part) or re.escape(part) for part in parts)
+    expression = expression.replace(f".*{_NUMBER}", f".*{_NOT_BEFORE}{_NUMBER}")
+    expression = expression.replace(f"{_NUMBER}.*", f"{_NUMBER}{_NOT_AFTER}.*")
     found = re.fullmatch(expression, " ".join(line.split()), re.IGNORECASE)
     if found is None:
         return None

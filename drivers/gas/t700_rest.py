@@ -28,8 +28,8 @@ class T700RestOptions(FlowOptions):
     gptz_o3_ppb: float = Field(100.0, gt=0, le=MAX_OZONE_PPB)
     gptz_seconds: Seconds = Field(60.0, ge=0, le=7200)
     preset_seconds: Seconds = Field(600.0, ge=0, le=7200)
-    warning_tags: TagNames = ["SYS_WARN_MFC_PRESS", "SYS_WARN_MFC_FLOW", "SYS_WARN_REG_PRESS"]
-    ozone_warning_tags: TagNames = ["SYS_WARN_O3_GEN_LAMP_TEMP", "SYS_WARN_LAMP_DRIVER"]
+    warning_tags: TagNames = Field(["SYS_WARN_MFC_PRESS", "SYS_WARN_MFC_FLOW", "SYS_WARN_REG_PRESS"])
+    ozone_warning_tags: TagNames = Field(["SYS_WARN_O3_GEN_LAMP_TEMP", "SYS_WARN_LAMP_DRIVER"])
     username: str = Field("", max_length=200, pattern="^[^:]*$")  # for a proxy in front of the calibrator
     password: SecretStr = Field(SecretStr(""), max_length=1000)
 
