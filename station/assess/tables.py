@@ -1,0 +1,90 @@
+"""Reading the methods' plainer tables, and the kinds of column that all tables share."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from pathlib import Path
+
+from station.assess.settings import LARGEST, TINY
+from station.errors import InputError
+from station.files.table import Table, read_table, shown
+
+Column = list[float | None]
+DUPLICATES = ("S1A1", "S1A2", "S2A1", "S2A2")
+_YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0", ""}
+
+
+def column(table: Table, which: str | int, missing: bool = False, signed: bool = True) -> Column:
+    """A column's numbers, with None for an empty cell where `missing` allows one."""
+    title = shown(table.header[which] if isinstance(which, int) else which)
+    values = [None if math.isnan(value) else value for value in table.numbers(which, missing).tolist()]
+    for row, value in enumerate(values):
+        if value and not TINY <= abs(value) <= LARGEST:
+            raise table.error(row, f"{value:g} in column {title} is beyond any measurement. Correct it.")
+        if value and value < 0 and not signed:
+            raise table.error(row, f"column {title} cannot be negative. Correct it.")
+    return values
+
+
+def numbers(table: Table, which: str, signed: bool = True) -> list[float]:
+    """A column that has a number in every row."""
+    return [value or 0.0 for value in column(table, which, signed=signed)]
+
+
+def names(table: Table, which: str | int, unique: bool = False) -> list[str]:
+    """A column of names. Case, spacing and a last full stop do not count, and the first spelling is kept."""
+    title = shown(table.header[which] if isinstance(which, int) else which)
+    spellings: dict[str, str] = {}
+    found = []
+    for row, cell in enumerate(table.text(which)):
+        key = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
+        if not key:
+            raise table.error(row, f"column {title} is empty. Fill it in on every row.")
+        if unique and key in spellings:
+            raise table.error(row, f"{shown(cell)} is in column {title} twice. Remove or rename one.")
+        found.append(spellings.setdefault(key, cell))
+    return found
+
+
+def yes_or_no(table: Table, which: str | int) -> list[bool]:
+    cells = [cell.casefold() for cell in table.text(which)]
+    for row, cell in enumerate(cells):
+        if cell not in _YES | _NO:
+            raise table.error(row, f"{shown(cell)} is neither yes nor no. Write one of them.")
+    return [cell in _YES for cell in cells]
+
+
+def beside(settings: Path, name: str | None) -> Path | None:
+    """The table that a TOML file names, if it names one."""
+    if name is None:
+        return None
+    if "\0" in name:
+        raise InputError(f"{settings} names a file that cannot exist. Correct the name.")
+    return settings.parent / name
+
+
+def read_duplicates(path: Path) -> tuple[list[list[float]], list[str]]:
+    """A row of four results for each target, and notes on the reading."""
+    table = read_table(path, expect=["target", *DUPLICATES])
+    names(table, "target", unique=True)
+    return [
+        list(row) for row in zip(*(numbers(table, name) for name in DUPLICATES), strict=True)
+    ], table.notes
+
+
+def read_averages(path: Path) -> tuple[list[tuple[str, float | None]], list[str]]:
+    """Each period's average, None where it is not valid, and notes on the reading."""
+    table = read_table(path, expect=["period", "value"])
+    series = zip(names(table, "period", unique=True), column(table, "value", missing=True), strict=True)
+    return list(series), table.notes
+
+
+def read_parallel(path: Path) -> tuple[list[tuple[float, float]], list[str]]:
+    """Two analysers' NO2 in the hours that both have, and notes on the reading."""
+    table = read_table(path, expect=["first", "second"])
+    both = zip(column(table, "first", missing=True), column(table, "second", missing=True), strict=True)
+    pairs = [(first, second) for first, second in both if first is not None and second is not None]
+    if left := len(table) - len(pairs):
+        table.notes.append(f"{left} of {len(table)} hours lack a value of one analyser, and are left out.")
+    return pairs, table.notes
