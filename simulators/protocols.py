@@ -16,6 +16,17 @@ from simulators.frontends.teledyne_text import TeledyneText
 from simulators.model import AnalyserModel
 from simulators.server import FrontEnd, Server, serve_bus
 
+MAX_FIGURE = 10**9
+_WHOLE = f"a whole number up to {MAX_FIGURE}"
+# By the type of an option's default.
+_KINDS: dict[type, tuple[Any, str]] = {
+    bool: (bool, "true or false"),
+    str: (str, "text"),
+    int: (int, _WHOLE),
+    type(None): (int, _WHOLE),
+    float: (int | float, f"a number up to {MAX_FIGURE}"),
+}
+
 
 class Protocol(NamedTuple):
     build: Callable[..., FrontEnd]
@@ -34,17 +45,26 @@ PROTOCOLS = {
 }
 
 
-def front_end(model: AnalyserModel, protocol: str, transport: str = "tcp", **options: Any) -> FrontEnd:
-    """`options` are the keywords of the protocol's class. Modbus is RTU on a pty unless `framing` says."""
+def protocol_options(protocol: str) -> dict[str, Any]:
+    """The keywords that a protocol's front end takes, with their defaults."""
     if protocol not in PROTOCOLS:
         raise SimulatorError(f"there is no protocol {protocol!r:.60}. Choose from {', '.join(PROTOCOLS)}.")
-    build = PROTOCOLS[protocol].build
-    known = list(inspect.signature(build).parameters)[1:]
-    if unknown := options.keys() - known:
-        raise SimulatorError(f"{protocol} has no {min(unknown)}. It takes {', '.join(known)}.")
+    parameters = inspect.signature(PROTOCOLS[protocol].build).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def front_end(model: AnalyserModel, protocol: str, transport: str = "tcp", **options: Any) -> FrontEnd:
+    """Modbus is RTU on a pseudo-terminal unless `framing` says otherwise."""
+    known = protocol_options(protocol)
+    for name, value in options.items():
+        if name not in known:
+            raise SimulatorError(f"{protocol} has no {name}. It takes {', '.join(known)}.")
+        kinds, wanted = _KINDS[type(known[name])]
+        if not isinstance(value, kinds) or not (isinstance(value, str) or abs(value) <= MAX_FIGURE):
+            raise SimulatorError(f"{name} takes {wanted}, not {value!r:.40}.")
     if "framing" in known and transport == "pty":
         options.setdefault("framing", "rtu")
-    return build(model, **options)
+    return PROTOCOLS[protocol].build(model, **options)
 
 
 def serve(

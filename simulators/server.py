@@ -77,8 +77,7 @@ class _Line:
             server.overlaps += 1
         if server.faults.echo:
             self.send(data, server.faults.fragments)
-        held, self._held = self._held, b""
-        self.send(held, 0)
+        self.release()
         for instrument in server.instruments:
             received = self._received.setdefault(instrument, bytearray())
             received += data
@@ -88,6 +87,10 @@ class _Line:
                 if not instrument.faults.silent and (reply := instrument.answer(request)):
                     self._reply(instrument, request, reply)
             del received[:-MAX_REQUEST_BYTES]
+
+    def release(self) -> None:
+        held, self._held = self._held, b""
+        self.send(held, 0)
 
     def send(self, data: bytes, fragments: int) -> None:
         if not (data and self._open) or len(self._pieces) > MAX_UNSENT_BYTES:
@@ -178,6 +181,11 @@ class Server(ABC):
     @property
     def faults(self) -> Faults:
         return self.instruments[0].faults
+
+    def release(self) -> None:
+        """Send the replies that `faults.hold` kept back, without waiting for the next request."""
+        for line in list(self.lines):
+            line.release()
 
     def reset(self) -> None:
         """Reset every connection, or replug the adapter."""

@@ -48,6 +48,8 @@ class Clink(FrontEnd):
         self.checksum, self.starred, self.name = checksum, starred, name
         self.clock_offset_seconds, self.log_minutes = clock_offset_seconds, log_minutes
         self.remote = False
+        if not (name.isascii() and name.isprintable()):
+            raise SimulatorError("the name must be plain ASCII, such as 42iTL.")
         self.options = {"address": address}
 
     def take(self, received: bytearray) -> bytes | None:

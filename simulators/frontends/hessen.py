@@ -127,6 +127,8 @@ class Hessen(FrontEnd):
         self.options = {"maker": maker, "address": self.address, "channels": dict(self.channels)}
         if maker != "teledyne":
             self.options["unit"] = unit
+        if maker == "thermo":
+            self.options["status"] = {"zero": 0x04, "span": 0x08, "service": 0x02, "check": 0}
 
     def take(self, received: bytearray) -> bytes | None:
         found = _FRAME.search(bytes(received))

@@ -39,6 +39,8 @@ class MappedInstrument(ModbusFrontEnd, Bank):
             self.options["map"] = self.map_name
         if self.unit != self.usual_unit:
             self.options["unit"] = self.unit
+        if abs(offset) > 10_000:
+            raise SimulatorError("the offset must be from -10000 to 10000.")
 
     def _gases(self) -> dict[str, float]:
         return on_the_wire(self.model.read(), self.unit, self.faults)
