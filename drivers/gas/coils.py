@@ -72,7 +72,7 @@ class Coils(StoredSource[CoilsOptions]):
         self._modbus = Modbus(self.link, options.address, options.framing, options.timeout)
 
     async def _start(self, gas: Gas) -> None:
-        for coil, on in self._writes(self.options.gases[gas.name]):
+        for coil, on in self._writes(self.options.gases[self._name(gas)]):
             await self._modbus.write_coil(coil, on)
 
     async def _stop(self) -> None:
@@ -87,7 +87,7 @@ class Coils(StoredSource[CoilsOptions]):
         ]
 
     async def _not_flowing(self, gas: Gas) -> str | None:
-        return await self._differs(self.options.gases[gas.name])
+        return await self._differs(self.options.gases[self._name(gas)])
 
     async def _not_idle(self) -> str | None:
         return await self._differs(self.options.standby)

@@ -82,10 +82,7 @@ class CommandsOptions(StoredOptions):
 
 class Commands(StoredSource[CommandsOptions]):
     options_model = CommandsOptions
-
-    def _name(self, gas: Gas) -> str:
-        """A gas without a step of its own takes that of its kind."""
-        return gas.name if gas.name in self.options.gases else gas.kind.value
+    serving_kinds = tuple(GasKind)
 
     def _lacks(self, gas: Gas) -> str | None:
         step = self.options.gases.get(self._name(gas))

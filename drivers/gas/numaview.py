@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 from base64 import b64encode
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
 
 from drivers.base import LinkError, ProtocolError, RefusedError
-from drivers.url import MAX_URL_CHARACTERS
+from drivers.url import MAX_URL_CHARACTERS, parse_url
 
 if TYPE_CHECKING:
     from aiohttp import ClientSession
@@ -21,32 +23,23 @@ MAX_REPLY_BYTES = 65_536
 
 def base_url(url: str) -> str:
     """Raises ValueError with cause and cure. The text never repeats the url, which might hold a password."""
-    form = f"Write http://host:{PORT}."
-    if len(url) > MAX_URL_CHARACTERS or not url.isprintable():
-        raise ValueError(f"the url has control characters or over {MAX_URL_CHARACTERS} characters. {form}")
     if "@" in url:
         raise ValueError("the url cannot hold credentials. Give them as `username` and `password`.")
-    try:
-        parts = urlsplit(url.strip())
-        port = parts.port
-        (parts.hostname or "").encode("idna")
-    except ValueError:
-        raise ValueError(f"the url's host or port (1 to 65535) is not valid. {form}") from None
-    if parts.scheme not in ("http", "https") or not parts.hostname or port == 0:
-        raise ValueError(f"the url must start with http:// or https:// and a host. {form}")
-    if parts.path.strip("/") or parts.query or parts.fragment:
-        raise ValueError(f"the url takes only a host and a port. {form}")
-    host = parts.netloc.rstrip(":")
-    return f"http://{host}:{PORT}" if (parts.scheme, port) == ("http", None) else f"{parts.scheme}://{host}"
+    parts = re.fullmatch(r"(https?)://([^/?#]+?)(?::([0-9]+))?/?", url.strip()[: MAX_URL_CHARACTERS + 1])
+    if parts:
+        scheme, host, port = parts.groups()
+        with suppress(ValueError):
+            place = parse_url(f"tcp://{host}:{port or (PORT if scheme == 'http' else 443)}")
+            return scheme + str(place).removeprefix("tcp")
+    raise ValueError(f"the url is not a web address of only a host and a port. Write http://host:{PORT}.")
 
 
 class Tags:
     """Opens itself when it is first needed."""
 
-    def __init__(self, url: str, timeout: float, username: str = "", password: str = "") -> None:
-        self.url, self._timeout = base_url(url), timeout
-        secret = b64encode(f"{username}:{password}".encode()).decode()
-        self._headers = {"Authorization": f"Basic {secret}"} if username or password else {}
+    def __init__(self, url: str, timeout: float, credentials: Callable[[], bytes]) -> None:
+        """`credentials` gives user:password, or nothing."""
+        self.url, self._timeout, self._credentials = base_url(url), timeout, credentials
         self._session: ClientSession | None = None
 
     async def text(self, name: str) -> str:
@@ -97,7 +90,9 @@ class Tags:
 
         if self._session is None:
             timeout = aiohttp.ClientTimeout(total=self._timeout)
-            self._session = aiohttp.ClientSession(timeout=timeout, headers=self._headers)
+            secret = b64encode(self._credentials()).decode()
+            headers = {"Authorization": f"Basic {secret}"} if secret else {}
+            self._session = aiohttp.ClientSession(timeout=timeout, headers=headers)
         url = f"{self.url}/api/tag/{name}{part}"
         try:
             async with self._session.request(method, url, json=body, allow_redirects=False) as reply:

@@ -102,11 +102,14 @@ class ConfirmedSource(GasSource, Generic[Settings]):
 
     async def standby(self) -> None:
         async with self._lock:
-            failure = None
-            try:
-                await _retried(self._stop)
-            except DriverError as error:  # only the acknowledgement may be lost: the read-back decides
-                failure = error
+            for _ in range(ATTEMPTS):  # an order can be lost unnoticed, where nothing acknowledges it
+                failure = None
+                try:
+                    await self._stop()
+                except DriverError as error:  # perhaps only the acknowledgement: the read-back decides
+                    failure = error
+                if await _retried(self._not_idle) is None:
+                    return
             if why := await self._confirm(self._not_idle):
                 raise RefusedError(
                     f"asked the calibrator for standby, but {why}. Gas may still be flowing: "

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from drivers.base import Gas
+from drivers.base import Gas, GasKind
 from drivers.gas.source import LinkedSource, Seconds, SourceOptions, Stage
 from drivers.modbus.client import Framing
 from drivers.options import Table
@@ -50,11 +50,18 @@ Settings = TypeVar("Settings", bound=StoredOptions)
 
 
 class StoredSource(LinkedSource[Settings]):
+    # For these kinds a gas without a step of its own takes the step that is named after its kind.
+    serving_kinds: ClassVar[tuple[GasKind, ...]] = (GasKind.ZERO,)
+
+    def _name(self, gas: Gas) -> str:
+        own = gas.name in self.options.gas_names() or gas.kind not in self.serving_kinds
+        return gas.name if own else gas.kind.value
+
     def _lacks(self, gas: Gas) -> str | None:
-        if gas.name in self.options.gas_names():
+        if self._name(gas) in self.options.gas_names():
             return None
         return f"the calibrator has no step for {gas.name}. Add {gas.name} to its `gases`."
 
     def preparation(self, gas: Gas) -> list[tuple[Gas, float]]:
-        steps = [] if isinstance(gas, Stage) else self.options.prepare.get(gas.name, [])
+        steps = [] if isinstance(gas, Stage) else self.options.prepare.get(self._name(gas), [])
         return [(Stage(step.gas, gas.kind, gas.no_ppb, gas.o3_ppb), step.seconds) for step in steps]

@@ -45,14 +45,14 @@ class T700Modbus(StoredSource[T700ModbusOptions]):
         self._modbus = Modbus(self.link, options.address, options.framing, options.timeout)
 
     async def _start(self, gas: Gas) -> None:
-        await self._modbus.write_coil(self.options.gases[gas.name], True)
+        await self._modbus.write_coil(self.options.gases[self._name(gas)], True)
 
     async def _stop(self) -> None:
         await self._modbus.write_coil(STANDBY_COIL, True)
 
     async def _not_flowing(self, gas: Gas) -> str | None:
         coils = await self._modbus.read_bits("coil", 0, STANDBY_COIL + 1)
-        sequence = self.options.gases[gas.name]
+        sequence = self.options.gases[self._name(gas)]
         if coils[STANDBY_COIL]:
             return "it is in standby"
         if self.options.sequence_reads_back and not coils[sequence]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from drivers.base import Gas, GasKind, RefusedError
 from drivers.gas.numaview import Tags, base_url
@@ -15,6 +16,7 @@ from drivers.gas.t700 import MAX_FLOW_LPM, FlowOptions, Flows
 from drivers.link import Links
 
 PRESET = "gpt-preset"
+MAX_PASSWORD_BYTES = 1000
 MAX_OZONE_PPB = 1000  # the range of CAL_GAS_O3_TARGET
 _PPB = {"PPT": 1e-3, "PPB": 1.0, "PPM": 1e3, "PCT": 1e7}
 
@@ -31,7 +33,29 @@ class T700RestOptions(FlowOptions):
     warning_tags: TagNames = Field(["SYS_WARN_MFC_PRESS", "SYS_WARN_MFC_FLOW", "SYS_WARN_REG_PRESS"])
     ozone_warning_tags: TagNames = Field(["SYS_WARN_O3_GEN_LAMP_TEMP", "SYS_WARN_LAMP_DRIVER"])
     username: str = Field("", max_length=200, pattern="^[^:]*$")  # for a proxy in front of the calibrator
-    password: SecretStr = Field(SecretStr(""), max_length=1000)
+    password: SecretStr = Field(SecretStr(""), max_length=MAX_PASSWORD_BYTES)
+    password_file: Path | None = None
+
+    @field_validator("password_file")
+    @classmethod
+    def _from_folder(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        return path and Path((info.context or {}).get("folder", "")) / path
+
+    def credentials(self) -> bytes:
+        """The file is read only when needed, so that users who may not read it can load the configuration."""
+        password = self.password.get_secret_value().encode()
+        if self.password_file is not None:
+            try:
+                with self.password_file.open("rb") as file:
+                    password = file.read(MAX_PASSWORD_BYTES + 1)
+                if len(password) > MAX_PASSWORD_BYTES:
+                    raise ValueError(f"it is over {MAX_PASSWORD_BYTES} bytes")
+            except (OSError, ValueError) as error:
+                raise RefusedError(
+                    f"cannot use the calibrator's `password_file`: {error}. Correct it."
+                ) from None
+            password = password.strip()
+        return self.username.encode() + b":" + password if self.username or password else b""
 
 
 class T700Rest(ConfirmedSource[T700RestOptions]):
@@ -39,7 +63,7 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
 
     def __init__(self, url: str, options: T700RestOptions, links: Links) -> None:
         super().__init__(url, options, links)
-        self._tags = Tags(url, options.timeout, options.username, options.password.get_secret_value())
+        self._tags = Tags(url, options.timeout, options.credentials)
 
     @staticmethod
     def check_url(url: str) -> None:

@@ -134,3 +134,25 @@ async def test_a_coil_that_is_on_in_standby_and_an_inverted_alarm():
             await rig.source.verify(SPAN)
         await rig.source.standby()
         assert rig.model.sequence == "zero"
+
+
+async def test_a_standby_order_that_was_lost_unnoticed_is_sent_again():
+    heard = []
+
+    def answer(request, _):
+        heard.extend(request.split())
+        return b"" if b"S?" not in request else b"S=0\n" if heard.count(b"OFF") > 1 else b"S=1\n"
+
+    table = {
+        "standby": {"send": "OFF", "read_back": {"S?": "S=0"}},
+        "gases": {"span": {"send": "ON", "read_back": {"S?": "S=1"}}},
+    }
+    async with peer(answer) as url, opened("commands", url, table) as source:
+        await source.standby()
+    assert heard == [b"OFF", b"S?"] * 2
+
+
+async def test_the_step_of_a_kind_is_prepared_for_every_level():
+    async with rigged("commands", prepare={"titration": [{"gas": "zero", "seconds": 30}]}) as rig:
+        [(stage, seconds)] = rig.source.preparation(Gas("gpt-low", GasKind.TITRATION, 400, 200))
+        assert (stage.name, seconds) == ("zero", 30)

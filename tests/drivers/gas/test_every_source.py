@@ -93,7 +93,7 @@ async def test_a_slow_calibrator_is_waited_for():
         rig.model.fail(Fault.STUCK_ON)
         rig.wire.requests.clear()
         closing = asyncio.create_task(rig.source.standby())
-        while len(rig.wire.requests) < 11 and not closing.done():
+        while len(rig.wire.requests) < 19 and not closing.done():
             await asyncio.sleep(0.005)
         assert not closing.done()
         rig.model.mend(Fault.STUCK_ON)
@@ -193,3 +193,8 @@ async def test_a_reset_connection_costs_nothing(driver):
         rig.wire.reset()
         await rig.source.standby()
         assert rig.model.output is None
+
+
+async def test_zero_air_by_another_name(rig):
+    await rig.source.deliver(Gas("level-0", GasKind.ZERO))
+    assert rig.model.output == (0, 0)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from drivers.gas.numaview import base_url
 from drivers.gas.registry import check_url, names, options_model
 from simulators.calibrator import CalibratorModel, serve_calibrator
 from station.config import parse_config
@@ -103,3 +104,16 @@ def test_bad_rest_urls_are_not_repeated(url):
     with pytest.raises(ValueError, match=r"Write http|Give them as") as caught:
         check_url("t700-rest", url)
     assert "sesame" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("url", "base"),
+    [
+        ("http://t700/", "http://t700:8180"),
+        ("http://[::1]", "http://[::1]:8180"),
+        ("https://proxy", "https://proxy:443"),
+        (" http://127.0.0.1:80", "http://127.0.0.1:80"),
+    ],
+)
+def test_rest_ports(url, base):
+    assert base_url(url) == base

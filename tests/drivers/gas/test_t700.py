@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from drivers.base import Gas, GasKind, LinkError, ProtocolError, RefusedError
+from drivers.gas.registry import options_model
 from simulators.calibrator import Action, Fault
 from tests.support.gas_rig import GPT_LOW, GPT_NO, LEVEL, SPAN, ZERO, opened, rigged
 from tests.support.peers import Registers, peer
@@ -234,3 +235,19 @@ async def test_a_silent_rest_server():
     ):
         with pytest.raises(LinkError, match=r"no reply within 0\.02 s"):
             await t700.in_standby()
+
+
+async def test_password_from_a_file_beside_the_configuration(tmp_path):
+    keys = {"username": "Aladdin", "password_file": "t700.txt"}
+    options = options_model("t700-rest").model_validate(keys, context={"folder": tmp_path}).model_dump()
+    heard = []
+    async with (
+        peer(lambda request, _: heard.append(request) or http(401)) as url,
+        opened("t700-rest", url.replace("tcp", "http"), options) as t700,
+    ):
+        for text, words in [(None, "No such file"), ("x" * 1001, "over 1000"), ("open sesame\n", "denies")]:
+            if text:
+                (tmp_path / "t700.txt").write_text(text)
+            with pytest.raises(RefusedError, match=words):
+                await t700.in_standby()
+    assert b"Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ==" in heard[0]
