@@ -112,6 +112,7 @@ class Drift(Strict):
 class ZeroSpan(Result):
     kind = check = "zero-span"
     span_gas: Literal["NO", "NO2"] = "NO"
+    source: Name = ""  # which gas it was: checks on different gases are not compared
     response: Response | None = None
     baseline: int | None = None  # the check that it was compared with; None where it is the baseline
     drift: dict[Literal["no", "nox"], Drift] = {}
