@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -73,6 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = list(sys.argv[1:] if argv is None else argv)
     # One thread is plenty for our sums, and a pool costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name with an accent, in a locale without it
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build(args[:1] if args and args[0] in COMMANDS else list(COMMANDS))(args, prog_name="station")
     except SystemExit as done:

@@ -74,9 +74,8 @@ def budget(
         print_json({"scope": scope.value, "level": level, **_record(terms), **verdict})
         return
     _print(f"NO2, {scope.value}, at {level:g} nmol/mol", terms)
-    print(
-        f"That is {percent:.2f} %, {'within' if meets else 'OVER'} the {budgets.OBJECTIVE_PERCENT:g} % allowed."
-    )
+    side = "within" if meets else "OVER"
+    print(f"That is {percent:.2f} %, {side} the objective of {budgets.OBJECTIVE_PERCENT:g} %.")
 
 
 def _record(terms: budgets.Components) -> dict[str, Any]:
