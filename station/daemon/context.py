@@ -79,7 +79,7 @@ class Station:
         self.waiting: deque[Waiting] = deque(maxlen=MOST_WAITING_EVENTS)
         self.record_now = asyncio.Event()  # wakes the recorder
         self.damage: DamagedError | None = None  # seen by a job, and for the recorder to mend
-        self.workers = {name: Worker(name, config, clock) for name in ("write", "read", "browse")}
+        self.workers = {name: Worker(name, config, clock) for name in ("write", "read", "browse", "inspect")}
         self._watchers: weakref.WeakSet[asyncio.Event] = weakref.WeakSet()
 
     async def write(self, job: Callable[[Operations], T]) -> T:
@@ -99,7 +99,7 @@ class Station:
             histories = {name: ops.history(name).prepared() for name in self.config.methods}
             return result, list(events), histories, ops.store.values.last_seq()
 
-        result, events, histories, last_seq = await self._run("write", and_look)
+        result, events, histories, last_seq = await self.run_on("write", and_look)
         if histories is not None or last_seq != self.last_seq:
             if histories is not None:
                 self.events, self.histories = events, histories
@@ -110,11 +110,11 @@ class Station:
 
     async def read(self, job: Callable[[Operations], T]) -> T:
         """Run a short job that only reads. Outputs wait behind it."""
-        return await self._run("read", job)
+        return await self.run_on("read", job)
 
     async def browse(self, job: Callable[[Operations], T]) -> T:
         """Run a job that only reads and may take long, for a person who is looking."""
-        return await self._run("browse", job)
+        return await self.run_on("browse", job)
 
     def watch(self) -> asyncio.Event:
         """Set now, and whenever the store has new values or events. The caller keeps it and clears it."""
@@ -141,7 +141,7 @@ class Station:
     def live_record(self, live: Live) -> dict[str, Any] | None:
         return live.record(self.config.station.id, self.histories.get(live.id))
 
-    async def _run(self, worker: str, job: Callable[[Operations], T]) -> T:
+    async def run_on(self, worker: str, job: Callable[[Operations], T]) -> T:
         try:
             return await self.workers[worker].run(job)
         except DamagedError as error:

@@ -14,7 +14,7 @@ from pathlib import Path
 from station import checks, publish, web
 from station.clock import Clock
 from station.config import Config
-from station.daemon import acquisition, actions, backfill, status, trace, watch
+from station.daemon import acquisition, actions, backfill, mending, status, trace, watch
 from station.daemon.context import Connect, Pace, Station
 from station.daemon.recorder import Recorder
 from station.daemon.socket_server import SocketServer
@@ -39,7 +39,7 @@ async def running(
             stack.push_async_callback(worker.close)
         recorder = Recorder(station)
         acquisition.attach(station, recorder)
-        for part in (status, actions, checks, backfill, trace, watch, publish, web):
+        for part in (status, mending, actions, checks, backfill, trace, watch, publish, web):
             part.attach(station)
         station.tasks.add("watchdog", station.tasks.feed_watchdog)
 

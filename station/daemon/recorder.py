@@ -50,16 +50,18 @@ class Recorder:
         """Read the log before anything else starts. If that fails we measure all the same, and try again."""
         station = self._station
         for _ in range(2):
+            mended = station.damage is not None
             try:
+                if mended:
+                    await mend(station)
                 await station.write_quietly(lambda ops: ops.store.check())
                 station.alarms.inherit(station.events)
-                station.log_complete = not station.waiting
+                station.log_complete = not mended
                 await self._begin()
             except StoreError as error:
                 log.error("%s", error)
             if not station.damage:
                 return
-            await self._try(mend(station))
 
     async def finish(self) -> None:
         await self._try(self._flush())

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -32,6 +34,12 @@ class Worker:
     async def disconnect(self) -> None:
         """The next job opens the store again."""
         await asyncio.wrap_future(self._thread.submit(self._disconnect))
+
+    def interrupt(self) -> None:
+        """End the query that is running, if any. Its job fails."""
+        if operations := self._operations:
+            with contextlib.suppress(sqlite3.ProgrammingError):  # closed meanwhile
+                operations.store.db.sqlite.interrupt()
 
     async def close(self) -> None:
         await self.disconnect()

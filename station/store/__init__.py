@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from station.store.connection import FILE, TABLES, Connection, StoreError
+from station.store.connection import FILE, TABLES, Connection, StoreError, damaged
 from station.store.events import EventLog
 from station.store.progress import Progress
 from station.store.samples import SampleStore
@@ -47,6 +47,11 @@ class Store:
             self.db.run(f"SELECT * FROM {table} LIMIT 1")
         self.values.last_seq()
         self.events.all()
+
+    def inspect(self) -> None:
+        """Raise DamagedError unless every page is sound. It reads the whole file."""
+        if (finding := self.db.one("PRAGMA quick_check(1)")) != "ok":
+            raise damaged(self.db.path, finding.splitlines()[-1])
 
     def close(self) -> None:
         self.db.sqlite.close()

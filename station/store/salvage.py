@@ -14,12 +14,18 @@ from typing import Any
 from station.metrology.events import KINDS
 from station.metrology.periods import PERIODS
 from station.metrology.spans import difference
-from station.metrology.units import DAY, HOUR, POLLUTANTS
+from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
 from station.store import FILE, Store, StoreError
 from station.store.chunks import unpack
+from station.store.connection import TABLES
 
 NEW = "recovering"
-_BY_ROWID = ("event", "detail", "chunk", "value", "coverage")
+_FACTS = {
+    "event": "events",
+    "chunk": "samples",
+    "recent": "the last hour's samples",
+    "mean": "imported means",
+}
 _BY_KEY = ("recent", "mean", "mark")
 _LAST_ROWID = 2**40
 _UNREADABLE = (sqlite3.DatabaseError, UnicodeError, MemoryError)
@@ -32,9 +38,11 @@ def salvage(folder: Path, now: float) -> str:
         aside = aside.with_name(f"{aside.name}+")
     try:
         shutil.rmtree(folder / NEW, ignore_errors=True)
+        source = _with_schema(folder / FILE, folder / NEW)
         with Store(folder / NEW) as new, new.writing():
-            counts = _carry(folder / FILE, new)
-            _reconcile(new)
+            whole = _carry(source, new)
+            lost = [name for table, name in _FACTS.items() if table not in whole]
+            _reconcile(new, facts_whole=not lost)
         aside.mkdir()
         for suffix in ("-wal", "-shm"):
             with contextlib.suppress(FileNotFoundError):
@@ -47,23 +55,45 @@ def salvage(folder: Path, now: float) -> str:
         ) from None
     finally:
         shutil.rmtree(folder / NEW, ignore_errors=True)
+    if not lost:
+        return f"the store was damaged and is kept in {aside}. Every sample and event was recovered."
     return (
-        f"the store was damaged and is kept in {aside}. Recovered: {counts['event']} events, "
-        f"{counts['value']} values and {counts['chunk']} days of samples. Compare with a backup, and enter "
-        "again any calibration that `station log` lacks."
+        f"the store was damaged and is kept in {aside}. What could be read is recovered, but some may be "
+        f"lost of: {', '.join(lost)}. Compare `station log` with a backup, and enter again what it lacks."
     )
 
 
-def _carry(path: Path, new: Store) -> dict[str, int]:
-    counts = dict.fromkeys(_BY_ROWID, 0)
+def _with_schema(path: Path, scratch: Path) -> Path:
+    """The first page says where the tables begin. If it is lost, a copy gets that of an empty store."""
+    if not path.stat().st_size:
+        return path
+    with contextlib.suppress(*_UNREADABLE), contextlib.closing(_open(path)) as old:
+        if {name for (name,) in old.execute("SELECT name FROM sqlite_master")} >= set(TABLES):
+            return path
+    with Store(scratch) as empty:
+        page_bytes = empty.db.one("PRAGMA page_size")
+    page = bytearray((scratch / FILE).read_bytes()[:page_bytes])
+    page[28:32] = bytes(4)  # the count of pages: with none, SQLite goes by the file's length
+    copy = shutil.copyfile(path, scratch / "copy.db")
+    with copy.open("r+b") as file:
+        file.write(page)
+    return copy
+
+
+def _carry(path: Path, new: Store) -> set[str]:
+    """Copy every sound row. Returns the tables that lost none."""
+    whole = set()
     with contextlib.suppress(sqlite3.Error), contextlib.closing(_open(path)) as old:
-        for table in (*_BY_ROWID, *_BY_KEY):
+        for table in TABLES:
             width = len(new.db.run(f"PRAGMA table_info({table})"))
             sql = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * width)})"
-            rows = _by_rowid(old, table) if table in _BY_ROWID else _from_both_ends(old, table)
+            rows = _from_both_ends(old, table) if table in _BY_KEY else _by_rowid(old, table)
             new.db.many(sql, (row for row in rows if len(row) == width and _sound(table, row)))
-            counts[table] = new.db.one(f"SELECT count(*) FROM {table}")
-    return counts
+            count = f"SELECT count(*) FROM {table} NOT INDEXED"
+            with contextlib.suppress(*_UNREADABLE):
+                if old.execute(count).fetchone()[0] == new.db.one(count):
+                    whole.add(table)
+    return whole
 
 
 def _open(path: Path) -> sqlite3.Connection:
@@ -115,26 +145,29 @@ def _sound(table: str, row: Any) -> bool:
     return True
 
 
-def _reconcile(new: Store) -> None:
-    """Values that survived stand, since their samples may not have. Lost ones are computed again."""
+def _reconcile(new: Store, facts_whole: bool) -> None:
+    """Compute everything again if no fact was lost. Otherwise the values that survived are better."""
     db = new.db
-    db.run("DELETE FROM chunk WHERE source AND source NOT IN (SELECT id FROM event WHERE kind = 'import')")
-    db.run("DELETE FROM mean WHERE source NOT IN (SELECT id FROM event WHERE kind = 'import')")
-    db.run(
-        "DELETE FROM mark WHERE name LIKE 'cursor:%'"
-    )  # numbers are given out again, so outputs start over
+    for table in ("chunk", "mean"):  # the number of an import that was lost will be given out again
+        db.run(
+            f"DELETE FROM {table} WHERE source AND source NOT IN (SELECT id FROM event WHERE kind = 'import')"
+        )
+    db.run("DELETE FROM detail WHERE event NOT IN (SELECT id FROM event)")
+    db.run("DELETE FROM mark WHERE name LIKE 'cursor:%'")  # so will those of values: outputs start over
     for analyser, first, last in db.run("SELECT analyser, min(day), max(day) FROM chunk GROUP BY 1"):
         if not db.one("SELECT count(*) FROM coverage WHERE analyser = ?", analyser):
             new.progress.cover(analyser, first * DAY, last * DAY + 1)
     for (analyser,) in db.run("SELECT DISTINCT analyser FROM coverage"):
-        whole = db.run(
-            "SELECT start FROM value WHERE analyser = ? AND period = ? "
-            "GROUP BY 1 HAVING count(DISTINCT pollutant) = 3",
+        hours = db.run(
+            "SELECT start / ?1 * ?1 FROM value WHERE analyser = ?2 AND period <= ?3 GROUP BY 1 "
+            "HAVING count(DISTINCT period || pollutant || start) = ?4",
+            HOUR,
             analyser,
             PERIODS.index("hour"),
+            (1 + HOUR // QUARTER) * len(POLLUTANTS),
         )
-        kept = [(start, start + HOUR) for (start,) in whole]
+        kept = [(start, start + HOUR) for (start,) in hours]
         if kept and new.progress.closed(analyser) == -math.inf:
             new.progress.set(f"closed:{analyser}", kept[-1][1])
-        for span in difference([(-math.inf, math.inf)], kept):
+        for span in difference([(-math.inf, math.inf)], [] if facts_whole else kept):
             new.progress.mark_stale(analyser, *span, None)
