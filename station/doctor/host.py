@@ -1,0 +1,80 @@
+"""The station's own computer: its disk and its clock."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from station.config import Config
+from station.doctor.findings import Finding
+from station.errors import StationError
+from station.store import FILE, Store
+from station.times import iso
+
+LEAST_FREE_MB, AMPLE_FREE_MB = 50, 500
+EARLIEST = datetime(2025, 1, 1, tzinfo=UTC).timestamp()  # this software is no older
+BEHIND_S = 60
+_TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
+_TIMEX_BYTES = 512  # more than the structure takes on any platform
+_SYNCHRONISE = "Turn on time synchronisation (timedatectl set-ntp true), and fit a battery-backed clock."
+
+
+def examine(config: Config, now: float) -> Iterator[tuple[str, Finding]]:
+    yield "disk", _disk(config)
+    newest = None
+    if os.path.exists(config.station.data_dir / FILE):  # noqa: PTH110, as Path.exists raises for a locked folder
+        try:
+            with Store(config.station.data_dir) as store:
+                store.check()
+                newest = max(filter(None, map(store.samples.newest, config.methods)), default=None)
+            yield "disk", Finding("store", "ok", "it opens")
+        except StationError as error:
+            yield "disk", Finding("store", "fail", str(error))
+    yield "clock", clock(now, newest, synchronised())
+
+
+def _disk(config: Config) -> Finding:
+    """Makes no folder, which would belong to whoever ran the doctor."""
+    folder = config.station.data_dir
+    existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    try:
+        with tempfile.TemporaryFile(dir=existing) as file:
+            file.write(bytes(4096))
+            file.flush()
+            os.fsync(file.fileno())
+        free_mb = shutil.disk_usage(existing).free / 1e6
+    except OSError as error:
+        cure = "Run this as the station's user, or change station.data_dir."
+        return Finding("writing", "fail", f"cannot write in {existing}: {error.strerror}. {cure}")
+    text = f"{folder} can be written, with {free_mb:,.0f} MB free"
+    if free_mb >= AMPLE_FREE_MB:
+        return Finding("writing", "ok", text)
+    cure = "Free some space, set station.keep_samples, or move station.data_dir."
+    return Finding("writing", "fail" if free_mb < LEAST_FREE_MB else "warning", f"{text}. {cure}")
+
+
+def synchronised() -> bool | None:
+    """What the kernel says; None where it will not. A structure of zeros only reads."""
+    try:
+        state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))
+    except (OSError, AttributeError):
+        return None
+    return None if state < 0 else bool(state != _TIME_ERROR)
+
+
+def clock(now: float, newest: float | None, in_step: bool | None) -> Finding:
+    if now < EARLIEST:
+        return Finding("time", "fail", f"it reads {iso(now)}, which is long past. {_SYNCHRONISE}")
+    if newest is not None and now < newest - BEHIND_S:
+        return Finding(
+            "time", "fail", f"it reads {iso(now)}, before the last sample at {iso(newest)}. {_SYNCHRONISE}"
+        )
+    if in_step:
+        return Finding("time", "ok", f"{iso(now)}, synchronised")
+    return Finding(
+        "time", "warning", f"it reads {iso(now)}, and is not known to be synchronised. {_SYNCHRONISE}"
+    )

@@ -1,0 +1,117 @@
+"""Judging an instrument's readings: the silent faults of commissioning give believable numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from drivers.base import Mode, Reading, Unit
+from drivers.modbus.sanity import WORKING_C
+from station.doctor.findings import Finding
+from station.metrology.units import ppb_per
+
+ANY_TEMPERATURE_C = (-60.0, 120.0)
+# Displays round, and some protocols read the gases one after another.
+SUM_PPB, SUM_SHARE = 1.0, 0.03
+# Outdoor NOx is seldom outside these, and a figure in the wrong unit is a thousand times out.
+LEAST_NOX_PPB, MOST_NOX_PPB = 0.3, 2500.0
+_MISTAKEN_FOR = {Unit.PPB: Unit.PPM, Unit.PPM: Unit.PPB, Unit.UG_M3: Unit.MG_M3, Unit.MG_M3: Unit.UG_M3}
+
+
+def status(reading: Reading) -> Finding:
+    notes = ", ".join([*reading.faults, *reading.warnings])
+    if reading.mode is Mode.UNKNOWN:
+        return Finding(
+            "status",
+            "fail",
+            f"it does not say which gas it is measuring, so no reading would count. {notes}".strip()
+            + " Check the driver, and the map or `status` bits.",
+        )
+    if reading.faults:
+        return Finding(
+            "status", "fail", f"{notes}. Put that right at the analyser; until then no reading counts."
+        )
+    if reading.mode is not Mode.SAMPLE:
+        return Finding(
+            "status",
+            "warning",
+            f"it is in {reading.mode} mode. Unless work is under way, return it to sample.",
+        )
+    if reading.warming_up:
+        return Finding("status", "warning", "it is warming up. Try again when it has finished.")
+    if notes:
+        return Finding("status", "warning", f"{notes}. Look at its front panel; readings count, with a flag.")
+    return Finding("status", "ok", "sampling, with no alarm")
+
+
+def gases(readings: Sequence[Reading]) -> Iterator[Finding]:
+    """Air changes between requests, so the reading that adds up best is the one judged."""
+    whole = [reading for reading in readings if not math.isnan(reading.no + reading.nox)]
+    if not whole:
+        yield Finding(
+            "sum", "fail", "NO or NOx has no value. Set the analyser to measure both (NO/NOx mode)."
+        )
+        return
+    reading = min(whole, key=lambda reading: _excess(*_ppb(reading)))
+    no, no2, nox = _ppb(reading)
+    yield _sum(no, no2, nox)
+    unusual = nox > MOST_NOX_PPB or (0 < nox < LEAST_NOX_PPB and not reading.unit.thousands)
+    if unusual and reading.mode is Mode.SAMPLE and not reading.faults:
+        yield Finding(
+            "unit",
+            "warning",
+            f"NOx of {reading.nox:.4g} {reading.unit} is unusual outdoors. Compare with the front panel, "
+            f'and if that shows another unit set `unit`, such as unit = "{_MISTAKEN_FOR[reading.unit]}".',
+        )
+
+
+def _ppb(reading: Reading) -> tuple[float, float, float]:
+    unit = reading.unit
+    return (
+        reading.no * ppb_per(unit, "no"),
+        reading.no2 * ppb_per(unit, "no2"),
+        reading.nox * ppb_per(unit, "nox"),
+    )
+
+
+def _excess(no: float, no2: float, nox: float) -> float:
+    """By how much the gases miss their sum, beyond the tolerance. Without NO2, NO must not exceed NOx."""
+    off = no - nox if math.isnan(no2) else abs(no + no2 - nox)
+    return off - SUM_PPB - SUM_SHARE * abs(nox)
+
+
+def _sum(no: float, no2: float, nox: float) -> Finding:
+    cure = "Correct `channels`, or the registers in the map."
+    if math.isnan(no2):
+        if _excess(no, no2, nox) <= 0:
+            return Finding(
+                "sum", "ok", "NO is not above NOx; without NO2 from the analyser no more can be tested"
+            )
+        return Finding(
+            "sum", "fail", f"NO ({no:.4g} ppb) is above NOx ({nox:.4g}): they look swapped. {cure}"
+        )
+    shown = f"{no:.4g} + {no2:.4g} against {nox:.4g} ppb"
+    if _excess(no, no2, nox) <= 0 and min(no, no2) > -5 * SUM_PPB - SUM_SHARE * abs(nox):
+        return Finding("sum", "ok", f"NO + NO2 = NOx ({shown})")
+    if _excess(no, no2, nox) <= 0:
+        return Finding("sum", "warning", f"a gas is well below zero ({shown}). Calibrate the analyser.")
+    for pair, swapped in (("NO and NOx", (nox, no2, no)), ("NO2 and NOx", (no, nox, no2))):
+        if _excess(*swapped) <= 0:
+            return Finding("sum", "fail", f"NO + NO2 is not NOx ({shown}): {pair} look swapped. {cure}")
+    return Finding("sum", "fail", f"NO + NO2 is not NOx ({shown}). {cure}")
+
+
+def temperatures(reading: Reading) -> Finding:
+    known = {name: value for name, value in reading.diagnostics.items() if name.endswith("_temp_c")}
+    wrong = []
+    for name, value in known.items():
+        low, high = WORKING_C.get(name, ANY_TEMPERATURE_C)
+        if not low <= value <= high:
+            wrong.append(f"{name} is {value:.4g}, not {low:g} to {high:g}")
+    if wrong:
+        return Finding(
+            "temperatures",
+            "warning" if reading.warming_up else "fail",
+            f"{'; '.join(wrong)}. Let it warm up. If its front panel shows otherwise, correct the map.",
+        )
+    return Finding("temperatures", "ok", "plausible" if known else "it gives none to test")
