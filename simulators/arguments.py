@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from simulators import calibrator
 from simulators.frontends.hessen import MAKERS
 from simulators.frontends.units import UNITS
 from simulators.protocols import PROTOCOLS
@@ -88,6 +89,12 @@ def parser() -> argparse.ArgumentParser:
         help="a setting of the model or the protocol, such as converter_efficiency=0.96",
     )
     analyser.add_argument("--script", type=Path, metavar="FILE", help="timed faults and events, in TOML")
+
+    gas = top.add_argument_group("calibrator", "Its gas reaches the analyser's inlet. It is always on TCP.")
+    gas.add_argument("--calibrator", choices=calibrator.PROTOCOLS, help="serve one, for this driver")
+    gas.add_argument(
+        "--calibrator-port", type=port, default=8180, metavar="PORT", help="default: %(default)s"
+    )
 
     air = top.add_argument_group("air", "The default is a kerbside street.")
     either = air.add_mutually_exclusive_group()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import json
+import re
 import signal
 import sys
 import time
@@ -15,6 +16,7 @@ from typing import Any
 
 from simulators.air import Air, ConstantAir, KerbsideAir, ReplayedAir
 from simulators.arguments import parser
+from simulators.calibrator import CalibratorModel, serve_calibrator
 from simulators.errors import SimulatorError
 from simulators.model import AnalyserModel
 from simulators.protocols import PROTOCOLS, protocol_options, serve
@@ -45,7 +47,7 @@ async def _run(args: Namespace) -> None:
     model = AnalyserModel(settings, air, lambda: start + (time.time() - anchor) * args.speed)
 
     stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     transport = "pty" if args.pty or args.link else "tcp"
     port = PROTOCOLS[protocol].port if args.port is None else args.port
@@ -53,9 +55,16 @@ async def _run(args: Namespace) -> None:
         server = await stack.enter_async_context(
             serve(model, protocol, transport, host=args.host, port=port, link=args.link, **options)
         )
-        served = {"driver": server.driver, "url": server.url, "options": server.options}
-        clock = {"speed": args.speed, "start": start, "anchor": anchor}
-        print(json.dumps(served | {"clock": clock}) if args.json else _greeting(protocol, served), flush=True)
+        served: dict[str, Any] = {"driver": server.driver, "url": server.url, "options": server.options}
+        if args.calibrator:
+            source = await stack.enter_async_context(
+                serve_calibrator(
+                    CalibratorModel([model]), args.calibrator, host=args.host, port=args.calibrator_port
+                )
+            )
+            served["calibrator"] = {"driver": args.calibrator, "url": source.url, "options": source.options}
+        served["clock"] = {"speed": args.speed, "start": start, "anchor": anchor}
+        print(json.dumps(served) if args.json else _configuration(protocol, served), flush=True)
         playing = asyncio.create_task(
             play(steps, model, server, lambda s: asyncio.sleep(s / args.speed), _tell)
         )
@@ -84,25 +93,32 @@ def _air(args: Namespace) -> Air:
     return ConstantAir(*args.constant) if args.constant else KerbsideAir(args.seed)
 
 
-def _greeting(protocol: str, served: Mapping[str, Any]) -> str:
-    lines = [f"# Serving {protocol} on {served['url']} until Ctrl-C. For station.toml:", ""]
-    table = (
-        '[[sensors]]\nid = "shelter"' if protocol == "shelter-thermometer" else '[[analysers]]\nid = "nox1"'
-    )
-    return "\n".join([*lines, table, *_keys(served)])
+def _configuration(protocol: str, served: Mapping[str, Any]) -> str:
+    kind = ("sensors", "shelter") if protocol == "shelter-thermometer" else ("analysers", "nox1")
+    tables = [
+        f"# Serving {protocol} on {served['url']} until Ctrl-C. For station.toml:",
+        _table(*kind, served),
+    ]
+    if "calibrator" in served:
+        tables.append(_table("calibrators", "cal1", served["calibrator"]))
+    return "\n\n".join(tables)
 
 
-def _keys(served: Mapping[str, Any]) -> list[str]:
-    keys = {"driver": served["driver"], "url": served["url"], **served["options"]}
-    return [f"{key} = {_toml(value)}" for key, value in keys.items()]
+def _table(kind: str, name: str, served: Mapping[str, Any]) -> str:
+    keys = {"id": name, "driver": served["driver"], "url": served["url"], **served["options"]}
+    return "\n".join([f"[[{kind}]]", *(f"{key} = {_toml(value)}" for key, value in keys.items())])
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else json.dumps(name)
 
 
 def _toml(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _tell(step: Step) -> None:

@@ -1,4 +1,4 @@
-"""Carries bytes between a TCP port or pseudo-terminal and its instruments, and spoils them on request."""
+"""Puts instruments on a TCP port or a pseudo-terminal."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import tempfile
 import tty
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
@@ -18,11 +18,8 @@ from urllib.parse import quote
 
 from simulators.errors import SimulatorError
 from simulators.faults import Faults
+from simulators.line import KEPT_REQUESTS, MAX_REQUEST_BYTES, MAX_UNSENT_BYTES, Line
 
-MAX_REQUEST_BYTES = 4096
-MAX_UNSENT_BYTES = 1 << 20
-KEPT_REQUESTS = 10_000
-FRAGMENT_SECONDS = 0.001
 UNASKED_SECONDS = 0.05
 
 
@@ -58,91 +55,13 @@ def take_line(received: bytearray, ends: bytes) -> bytes | None:
     return line
 
 
-class _Line:
-    """One connection, or the pseudo-terminal. Every instrument hears everything."""
-
-    def __init__(self, server: Server, write: Callable[[bytes], None], cut: Callable[[], None]) -> None:
-        self._server, self._write, self._cut = server, write, cut
-        self._loop = asyncio.get_running_loop()
-        self._received: dict[FrontEnd, bytearray] = {}
-        self._held = b""
-        self._delayed: dict[FrontEnd, deque[bytes]] = {}  # an instrument answers in order
-        self._pieces: deque[bytes] = deque()
-        self._open = True
-        server.lines.add(self)
-
-    def receive(self, data: bytes) -> None:
-        server = self._server
-        if any(self._delayed.values()):
-            server.overlaps += 1
-        if server.faults.echo:
-            self.send(data, server.faults.fragments)
-        self.release()
-        for instrument in server.instruments:
-            received = self._received.setdefault(instrument, bytearray())
-            received += data
-            while (request := instrument.take(received)) is not None:
-                if instrument is server.instruments[0]:
-                    server.requests.append(request)
-                if not instrument.faults.silent and (reply := instrument.answer(request)):
-                    self._reply(instrument, request, reply)
-            del received[:-MAX_REQUEST_BYTES]
-
-    def release(self) -> None:
-        held, self._held = self._held, b""
-        self.send(held, 0)
-
-    def send(self, data: bytes, fragments: int) -> None:
-        if not (data and self._open) or len(self._pieces) > MAX_UNSENT_BYTES:
-            return
-        idle, size = not self._pieces, fragments if fragments > 0 else len(data)
-        self._pieces.extend(data[at : at + size] for at in range(0, len(data), size))
-        if idle:
-            self._pump()
-
-    def close(self) -> None:
-        if self._open:
-            self._open = False
-            self._server.lines.discard(self)
-            self._cut()
-
-    def _pump(self) -> None:
-        if self._open:
-            self._write(self._pieces.popleft())
-            if self._pieces:
-                self._loop.call_later(FRAGMENT_SECONDS, self._pump)
-
-    def _reply(self, instrument: FrontEnd, request: bytes, reply: bytes) -> None:
-        faults, delay = instrument.faults, 0.0
-        if faults.only in request:
-            delay = faults.delay
-            if faults.spend("drop"):
-                return
-            if faults.spend("corrupt"):
-                at = len(reply) // 2
-                reply = reply[:at] + bytes([reply[at] ^ 1]) + reply[at + 1 :]
-            if faults.spend("truncate"):
-                reply = reply[: len(reply) // 2]
-            if faults.spend("hold"):
-                self._held += reply
-                return
-        waiting = self._delayed.setdefault(instrument, deque(maxlen=KEPT_REQUESTS))
-        if waiting and delay <= 0:
-            waiting[-1] += faults.junk + reply
-        elif delay > 0:
-            waiting.append(faults.junk + reply)
-            self._loop.call_later(delay, lambda: waiting and self.send(waiting.popleft(), faults.fragments))
-        else:
-            self.send(faults.junk + reply, faults.fragments)
-
-
 class _Connection(asyncio.Protocol):
     def __init__(self, server: Server) -> None:
         self._server = server
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._line = _Line(self._server, self._write, self._reset)
+        self._line = Line(self._server, self._write, self._reset)
         if not self._server.present:
             self._line.close()
 
@@ -173,7 +92,7 @@ class Server(ABC):
     def __init__(self, instruments: tuple[FrontEnd, ...]) -> None:
         self.instruments = list(instruments)
         self.driver, self.options = instruments[0].driver, instruments[0].options
-        self.lines: set[_Line] = set()
+        self.lines: set[Line] = set()
         self.requests: deque[bytes] = deque(maxlen=KEPT_REQUESTS)  # as the first instrument framed them
         self.overlaps = 0  # requests that came while a delayed reply was due
         self.present = False
@@ -290,7 +209,7 @@ class PtyServer(Server):
             os.close(ours)
             os.close(theirs)
 
-        line, self._linked = _Line(self, write, close), False
+        line, self._linked = Line(self, write, close), False
         tty.setraw(theirs)
         os.set_blocking(ours, False)
         loop.add_reader(ours, read)

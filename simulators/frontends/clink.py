@@ -56,7 +56,7 @@ class Clink(FrontEnd):
         return take_line(received, b"\r")
 
     def answer(self, request: bytes) -> bytes:
-        addressed = re.search(rb"([\x80-\xff]?)([^\x80-\xff]*)\r", request)
+        addressed = re.fullmatch(rb"(?:.*([\x80-\xff]))?(.*)\r", request, re.DOTALL)
         if not addressed or (addressed[1] or b"\x80")[0] - 128 != self.address:
             return b""
         echo = addressed[2].decode().strip("\n\0")

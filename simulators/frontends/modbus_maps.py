@@ -68,7 +68,18 @@ class TeledyneT200(MappedInstrument):
     """With `dynamic` set, as with DYN_ZERO and DYN_SPAN, the valve coils adjust the analyser."""
 
     driver = "teledyne-modbus"
-    dynamic = False
+
+    def __init__(
+        self,
+        model: AnalyserModel,
+        *,
+        address: int = 1,
+        framing: str = "tcp",
+        unit: str = "",
+        dynamic: bool = False,
+    ) -> None:
+        super().__init__(model, address=address, framing=framing, unit=unit)
+        self.dynamic = dynamic
 
     def input_registers(self) -> Mapping[int, int]:
         gases, shown = self._gases(), self.model.diagnostics()
