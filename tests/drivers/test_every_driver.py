@@ -230,12 +230,18 @@ async def test_a_late_reply_is_not_the_next_reading(case, transport):
         bench.server.faults.hold = 1000
         with pytest.raises(DriverError):
             await bench.poll()
+        bench.server.requests.clear()
+        polling = asyncio.create_task(bench.poll())
+        for _ in range(20):  # enough turns for a driver in a hurry to ask again, which brings the old reply
+            await asyncio.sleep(0)
+        if not bench.server.requests:
+            bench.server.release()
+        with pytest.raises(DriverError):  # every reply is late, so a reading would answer an earlier request
+            await polling
+        bench.server.release()
         bench.server.faults.clear()
         bench.model.feed((77, 3))
-        polling = asyncio.create_task(bench.reading())
-        await asyncio.sleep(0)  # a driver in a hurry has asked again by now
-        bench.server.release()
-        assert ppb(await polling) == near(77, 80)
+        assert ppb(await bench.reading()) == near(77, 80)
 
 
 @pytest.mark.parametrize("maker", ["teledyne", "thermo", "serinus", "horiba"])
