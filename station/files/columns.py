@@ -65,6 +65,7 @@ _SITE_COLUMN = _set("site sitename station stationid stationname location analys
 
 
 def words(text: str) -> list[str]:
+    text = re.sub("№|[Nn]º", " number ", text)  # normalising would make them 'No'
     text = re.sub(r"</?su[bp]>", "", unicodedata.normalize("NFKC", text))
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|NO)", " ", text).lower()
     text = re.sub(r"[\W_]+", " ", text)

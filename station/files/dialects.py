@@ -40,7 +40,7 @@ def recognise(titles: Sequence[Row], header: Row, stamp_names: str, under_stamp:
     # An analyser or a logger stamps a mean when it stores it, at the end.
     if ";;" in preamble and [cell.lower() for cell in header[:2]] == ["time", "date"]:
         dialect = Dialect(IPORT, DateOrder.MDY, "end", written=_written(preamble))
-    elif preamble.startswith("toa5"):
+    elif any(line.startswith("toa5") for line in lines):
         dialect = Dialect("Campbell TOA5", stamp="end")
     elif "concentration (ppb or ug/m3)" in names:
         dialect = Dialect("Thermo 42iQ", stamp="end")

@@ -25,7 +25,8 @@ class DoubtfulNumber(ValueError):
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_TIDY).strip().removeprefix("'")
+    text = cell.translate(_TIDY).strip().removeprefix("'")
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 def _certain(cell: str) -> tuple[float, str | None]:
@@ -49,19 +50,48 @@ class NumberReader:
         self._decimal = decimal
         self._semicolons = semicolons
         self._marks: set[str] = set()
+        self._pointed = ""  # a cell like 3.898, if there was one
+
+    @property
+    def _point_unproved(self) -> bool:
+        """Where tables have semicolons, a point often marks thousands."""
+        return self._semicolons and not self._decimal and not self._marks
+
+    @property
+    def doubt(self) -> str | None:
+        """What had to be assumed of the numbers so far."""
+        if self._pointed and self._point_unproved:
+            return (
+                f"the point in numbers such as '{self._pointed}' was taken for a decimal mark, not thousands."
+            )
+        return None
 
     def learn(self, cells: Sequence[str]) -> None:
         for cell in map(_tidy, set(cells)):
-            if not _DOUBTFUL.fullmatch(cell) and (mark := _certain(cell)[1]):
+            if _DOUBTFUL.fullmatch(cell):
+                self._pointed = max(self._pointed, cell if "." in cell else "")
+            elif mark := _certain(cell)[1]:
                 self._marks.add(mark)
 
     def read(self, cells: Sequence[str]) -> NDArray[np.float64]:
         """NaN where a cell is not a finite number."""
-        if self._decimal != "," and "," not in self._marks and "_" not in "".join(cells):
-            try:
-                return _finite(np.fromiter(map(float, cells), np.float64, len(cells)))
-            except ValueError:
-                pass
+        text = "\0".join(cells)
+        if self._point_unproved and "." in text:
+            self.learn(cells)
+        commas = self._decimal == "," or (not self._decimal and "," in self._marks)
+        if "_" in text or ("." if commas else ",") in text or text.count("\0") >= len(cells):
+            return self._read_each(cells)
+        # With only the table's own decimal mark in sight, nothing is doubtful and float() reads most cells.
+        dotted = text.replace(",", ".").split("\0") if commas else cells
+        try:
+            return _finite(np.fromiter(map(float, dotted), np.float64, len(cells)))
+        except ValueError:
+            values = np.fromiter(map(_float_or_nan, dotted), np.float64, len(cells))
+        odd = np.flatnonzero(np.isnan(values))
+        values[odd] = self._read_each([cells[index] for index in odd.tolist()])
+        return _finite(values)
+
+    def _read_each(self, cells: Sequence[str]) -> NDArray[np.float64]:
         known: dict[str, float] = {}
         doubtful: dict[str, str] = {}
         for cell in dict.fromkeys(cells):
@@ -85,6 +115,13 @@ class NumberReader:
         if self._marks:
             return True if mark in self._marks else None
         return True if mark == "." or self._semicolons else None
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell) if cell else math.nan
+    except ValueError:
+        return math.nan
 
 
 def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:

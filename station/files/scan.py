@@ -85,7 +85,7 @@ class Scan:
         self._width = max(self._width, self.columns.used[-1] + 1)
 
         self.stamps = StampReader()
-        self._numbers = NumberReader(options.hints.decimal, stream.delimiter == ";")
+        self.numbers = NumberReader(options.hints.decimal, stream.delimiter == ";")
         self._good = {word.strip().lower() for word in options.good_status}
         self._sites: set[str] = set()
         self._arrays: dict[str, array[Any]] = {}
@@ -229,11 +229,11 @@ class Scan:
         column = cells[index]
         try:
             try:
-                values = self._numbers.read(column)
+                values = self.numbers.read(column)
             except DoubtfulNumber:
                 for other in self.columns.values.values():
-                    self._numbers.learn(cells[other])
-                values = self._numbers.read(column)
+                    self.numbers.learn(cells[other])
+                values = self.numbers.read(column)
         except DoubtfulNumber as error:
             raise InputError(
                 f"on line {lines[error.index]}, {error}. Give --decimal comma or --decimal point."

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,12 +73,25 @@ def read_series(
     with open_table(path, lambda row: header_score(row, options.columns), MAX_BYTES, options.hints) as stream:
         try:
             scan = Scan(stream, options)
-            scan.run(progress)
+            with _without_collection():
+                scan.run(progress)
             return _understand(scan, now)
         except InputError as error:
             if str(error).startswith(stream.name):
                 raise
             raise InputError(f"{stream.name}: {error}") from None
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows make no cycles, and searching millions of them for some takes a quarter of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _understand(scan: Scan, now: float) -> Understood:
@@ -185,7 +200,7 @@ def _drop_unusable_samples(rows: _Rows, left: Tally) -> None:
 
 
 def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
-    doubts = []
+    doubts = [f"{scan.numbers.doubt} If that is wrong, give --decimal comma."] if scan.numbers.doubt else []
     if len(rows.ppb) == 3:
         some = slice(None, None, len(rows.start) // 100_000 + 1)
         no, no2, nox = (rows.ppb[p][some] for p in POLLUTANTS)

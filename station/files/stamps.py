@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r"(?:(z|utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?|(z|utc|gmt|bst|[wce]es?t|mes?z))?(?!\w)",
     re.ASCII,
 )
+_ISO_CLOCK = re.compile(r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d\.\d+)(Z|\+00:00)?", re.ASCII)
 _DOTTED_CLOCK = re.compile(r"(?:^|(?<=[ t]))(\d\d?)[.h](\d\d)(?:\.(\d\d))?$", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?", re.ASCII)
 _COUNT = re.compile(r"(\d{5}|\d{9,10}|\d{12,13})(?:[.,](\d+))?", re.ASCII)
@@ -71,6 +72,10 @@ def parse_clock(text: str) -> complex:
 
     One number for both lets a whole column be looked up in a single pass.
     """
+    if found := _ISO_CLOCK.fullmatch(text):  # stamps with fractions hardly repeat, so this is the hot path
+        return complex(
+            int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3]), 0 if found[4] else math.nan
+        )
     text = " ".join(text.lower().split()).removeprefix("t")
     if not text:
         return complex(0, math.nan)

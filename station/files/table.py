@@ -26,7 +26,7 @@ from station.text import printable
 
 MAX_SMALL_BYTES = 20_000_000
 HEAD_LINES = 300  # the header must lie within these
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 20_000
 _EMPTY = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "no data", "-", "--", "\u2013", "\u2014"}
 _SUMMARY = {"total", "totals", "grandtotal", "sum", "mean", "average", "median", "count", "min", "max"}
 
@@ -278,12 +278,14 @@ def read_table(path: Path, expect: Sequence[str] = (), limit: int = MAX_SMALL_BY
     rows = [row[:width] + [""] * (width - len(row)) for _, row in body]
     numbers = NumberReader(semicolons=stream.delimiter == ";")
     numbers.learn([cell for row in rows for cell in row])
+    if numbers.doubt:
+        notes.append(f"In {path}, {numbers.doubt} If that is wrong, remove the points.")
     table = Table(str(path), header, rows, [line for line, _ in body], notes, numbers)
     for name in expect:
         table.index(name)
     for index, (_, row) in enumerate(body):
         if any(row[width:]):
-            cure = "Put quotation marks round a cell that holds the delimiter"
+            cure = "Write a decimal comma as a point, and put quotation marks round text with the delimiter"
             raise table.error(index, f"there are {len(row)} cells under {width} column names. {cure}.")
     if not rows:
         raise InputError(f"{path} has no rows under its header. Is it the right file?")

@@ -160,6 +160,13 @@ def test_options_settle_it(read):
     assert left(found) == {"another site": 4, "a mark of invalid": 2}
 
 
+@pytest.mark.parametrize(("zone", "hours"), [("", 1), ("Z", 0), ("+00:00", 0), ("+02:00", 2)])
+def test_fractions_of_a_second(read, zone, hours):
+    text = hourly(*(f"1980-01-01T13:14:{s}{zone}" for s in ("05.250", "15.251")))
+    whole = pd.Timestamp("1980-01-01 13:14Z").timestamp() - hours * 3600
+    assert (read(text, unit="ppb", timezone="+01:00").data.t_ms - whole * 1000).tolist() == [5250, 15251]
+
+
 def test_an_ordinary_gap_is_not_taken_for_summer_time(read):
     found = read(hourly(*(f"2024-03-24 0{h}:00" for h in "0134")), unit="ppb")
     assert found.said["timezone"].startswith("UTC, assumed")
@@ -204,6 +211,28 @@ def test_every_row_is_accounted_for(read):
     assert left(found)["no value"] == 10
     assert left(found)["the same time as a row with other values"] == 2
     assert ["'<0.5'" in found.warnings[0], "future" in found.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_odd_numbers_far_into_a_file(read, mark):
+    odd = {"1.234": 1.234, "": np.nan, "0.5-": -0.5, "\u22122.5": -2.5, "1 234.5": 1234.5, "７．５": 7.5}
+    cells = [cell.replace(".", mark) for cell in ["2.5"] * 8000 + list(odd)]
+    times = pd.date_range("2024-01-20", periods=len(cells), freq="1min")
+    data = read(table("time;no;nox", *map("{};{};9".format, times, cells)), **PLAIN).data
+    np.testing.assert_array_equal(data.no[7999:], [2.5, *odd.values()])
+
+
+def test_a_point_that_may_mark_thousands_is_reported(read):
+    def text(last):
+        return table("time;nox", "2024-01-20 10:00;1.040", f"2024-01-20 11:00;{last}")
+
+    assert "'1.040' was taken for a decimal mark" in read(text("950"), **PLAIN).warnings[0]
+    assert read(text("9.5"), **PLAIN).warnings == []
+    assert read(text("950"), **PLAIN, hints=Hints(decimal=",")).data.ppb["nox"].tolist() == [1040, 950]
+
+
+def test_a_numero_sign_is_not_no(read):
+    assert read(minutes("time,№,Nº,NO", "1,1,5", "2,2,6"), **PLAIN).data.no.tolist() == [5, 6]
 
 
 def test_flags_become_states(read):
@@ -281,8 +310,9 @@ def test_teledyne(read):
     assert {p: v[1] for p, v in found.data.ppb.items()} == {"no": 11, "no2": 22, "nox": 33}
 
 
-def test_toa5(read):
-    text = table(
+@pytest.mark.parametrize("title", ["", "sep=,\n", "Kerbside hut\n\n"])
+def test_toa5(read, title):
+    text = title + table(
         '"TOA5","Hut","CR1000","1","CR1000.Std.32","CPU:nox.CR1","2","Min15"',
         '"TIMESTAMP","RECORD","NO_Avg","NO_Max","NO_TMx","NOx_Avg"',
         '"TS","RN","ppm","ppm","","ppm"',

@@ -96,3 +96,9 @@ def test_workbook(tmp_path):
     book.save(tmp_path / "t.xlsx")
     with pytest.raises(InputError, match="limit for a workbook"):
         read_table(tmp_path / "t.xlsx", ["lab", "value"])
+
+
+@pytest.mark.parametrize(("other", "noted"), [("4.139", True), ("41.39", False)])
+def test_a_point_that_may_mark_thousands_is_noted(tmp_path, other, noted):
+    (path := tmp_path / "table.csv").write_text(f"lab;value\nA;3.898\nB;{other}\n")
+    assert any("decimal mark, not thousands" in note for note in read_table(path).notes) == noted
