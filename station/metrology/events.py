@@ -193,8 +193,9 @@ class CheckStarted(Fact):
     retractable = False
     check: Check
     owner: str  # the analyser being checked
-    calibrator: str | None = None  # None for the analyser's own valves
+    calibrator: str | None = None  # None for the analyser's own valves; "manual" for a technician
     scheduled: bool = False
+    gas_ppb: float | None = None  # the highest NO that it asks for, where that is known
 
 
 class CheckEnded(Fact):

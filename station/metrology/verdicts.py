@@ -225,7 +225,7 @@ def calibration(
         for channel, name in CHANNELS.items():
             if not ev.SLOPES[0] <= (slope := points.response.line(channel, gas)[1]) <= ev.SLOPES[1]:
                 doubt = (
-                    f"the {name} span less its zero is {slope:.3g} times the gas. Check that the gas arrived, "
+                    f"the {name} span less its zero is {slope:.3g} times the gas. Check that it arrived, "
                     "that zero and span are not swapped, and that all are in nmol/mol (ppb)"
                 )
                 return fact.model_copy(update={"findings": (doubt,)})

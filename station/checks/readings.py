@@ -1,0 +1,113 @@
+"""The polls of a check: its individual measurements, whether they can be trusted, and its trace."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from station.checks.procedures import Step
+from station.daemon.live import Polled
+from station.metrology.verdicts import CHANNELS, Limits, Series
+
+MOST_TRACE_POINTS = 600
+FASTEST_EXPECTED_S = 2.0  # a link that cannot keep up with quicker polls has lost nothing that matters
+
+
+@dataclass
+class Window:
+    """The polls of one step's reading time, which begins at `opens` on the monotonic clock."""
+
+    step: Step
+    start: float  # of the step, as a stamp
+    opens: float
+    gas_ppb: float | None
+    polls: list[Polled] = field(default_factory=list)
+    lost: int = 0
+    why_lost: str = "it answered too slowly"
+
+    def holds(self, monotonic: float) -> bool:
+        return 0 <= monotonic - self.opens < self.step.read_s
+
+    def lose(self, why: str) -> None:
+        self.lost, self.why_lost = self.lost + 1, why
+
+    @property
+    def series(self) -> Series:
+        """The means of the window's equal parts. A part without a poll is left out."""
+        step = self.step
+        grouped = itertools.groupby(
+            self.polls, lambda poll: int((poll.monotonic - self.opens) / step.read_s * step.measurements)
+        )
+        parts = [list(polls) for _, polls in grouped]
+        return Series(
+            [statistics.fmean(poll.no_ppb for poll in part) for part in parts],
+            [statistics.fmean(poll.nox_ppb for poll in part) for part in parts],
+        )
+
+    def doubt(self, limits: Limits, poll_s: float) -> str | None:
+        """Why the step has no result."""
+        count, step = len(self.polls), self.step
+        expected = max(count + self.lost, int(step.read_s / max(poll_s, FASTEST_EXPECTED_S)), 1)
+        if count < expected * limits.readings_percent / 100 or len(self.series.no) < step.measurements:
+            return f"readings were lost in step '{step.name}' ({count} of {expected} left): {self.why_lost}"
+        for channel, name in CHANNELS.items():
+            if moved := movement([getattr(poll, f"{channel}_ppb") for poll in self.polls], limits):
+                return (
+                    f"{name} had not settled in step '{step.name}': it moved by {moved:+.1f} ppb while it "
+                    "was read. Allow more time, or check the gas flow"
+                )
+        return None
+
+    def record(self, now: float) -> dict[str, Any]:
+        step, series = self.step, self.series
+        return {
+            "name": step.name,
+            "gas_ppb": self.gas_ppb,
+            "start": self.start,
+            "read_from": self.start + step.settle_s,
+            "end": self.start + step.settle_s + min(step.read_s, now - self.opens),
+            "no": list(series.no),
+            "nox": list(series.nox),
+        }
+
+
+def movement(readings: Sequence[float], limits: Limits) -> float:
+    """From the first half's mean to the second's; 0 if that is within the limits, widened for noise.
+
+    The noise is the scatter about a straight line, so that a trend is not taken for it.
+    """
+    if not (half := len(readings) // 2):
+        return 0.0
+    moved = statistics.fmean(readings[-half:]) - statistics.fmean(readings[:half])
+    allowed = max(limits.settled_ppb, abs(statistics.fmean(readings)) * limits.settled_percent / 100)
+    slope, intercept = statistics.linear_regression(range(len(readings)), readings)
+    squares = sum((y - intercept - slope * x) ** 2 for x, y in enumerate(readings))
+    standard_error = math.sqrt(squares / max(len(readings) - 2, 1) * 2 / half)
+    return moved if abs(moved) > allowed + min(3 * standard_error, 2 * allowed) else 0.0
+
+
+class Trace:
+    """A whole check's readings for a chart, evenly thinned as they grow."""
+
+    def __init__(self) -> None:
+        self._polls: list[Polled] = []
+        self._seen = 0
+        self._stride = 1
+
+    def add(self, poll: Polled) -> None:
+        if self._seen % self._stride == 0:
+            self._polls.append(poll)
+        self._seen += 1
+        if len(self._polls) > MOST_TRACE_POINTS:
+            self._polls, self._stride = self._polls[::2], 2 * self._stride
+
+    def record(self) -> dict[str, list[float]]:
+        return {
+            "t": [round(poll.t, 3) for poll in self._polls],
+            "no": [round(poll.no_ppb, 3) for poll in self._polls],
+            "nox": [round(poll.nox_ppb, 3) for poll in self._polls],
+        }

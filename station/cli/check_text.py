@@ -1,0 +1,104 @@
+"""A check's progress and result, for a terminal."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from station.metrology.formulas import detection_limit
+from station.metrology.units import format_duration
+from station.metrology.verdicts import CHANNELS
+from station.text import printable
+
+Record = dict[str, Any]
+_VERDICTS = {"pass": "pass", "fail": "FAIL", "none": "no verdict"}
+
+
+class ProgressLine:
+    """One line for each phase. On a terminal it is redrawn with each reading."""
+
+    def __init__(self, out: TextIO) -> None:
+        self._out, self._live = out, out.isatty()
+        self._phase: tuple[int, str] | None = None
+
+    def show(self, message: Record) -> None:
+        progress = message["progress"]
+        phase = (progress["step_number"], progress["phase"])
+        if phase == self._phase and not self._live:
+            return
+        if phase != self._phase:
+            self.end()
+        self._phase, text = phase, "turning the gas off"
+        if progress["phase"] != "returning":
+            step = f"{progress['step_number']}/{len(progress['steps'])} {progress['step'] or ''}"
+            text = f"{step}: {progress['phase']}, {format_duration(progress['remaining_s'])} left"
+        if message["no_ppb"] is not None and message["nox_ppb"] is not None:
+            text += f"; NO {message['no_ppb']:.1f}, NOx {message['nox_ppb']:.1f} ppb"
+        width = shutil.get_terminal_size().columns - 1
+        self._out.write(f"\r{text:{width}.{width}}" if self._live else f"{text}\n")
+        self._out.flush()
+
+    def end(self) -> None:
+        if self._live and self._phase:
+            self._out.write("\n")
+        self._phase = None
+
+
+def result_lines(result: Record) -> Iterator[str]:
+    number = f"event {result['id']}" if result["id"] else "not yet stored"
+    yield f"{result['kind']}: {_VERDICTS[result['verdict']]} ({number})"
+    for line in (*_FIGURES[result["kind"]](result), *result["findings"]):
+        yield f"  {printable(line)}"
+    if result["kind"] == "calibration" and result["verdict"] == "fail":
+        yield f"  It is not applied. To apply it all the same: station accept {result['id'] or 'EVENT'}"
+
+
+def _response(response: Record, channel: str) -> str:
+    return f"zero {response['zero'][channel]:.2f}, span {response['span'][channel]:.2f} ppb"
+
+
+def _zero_span(result: Record) -> Iterator[str]:
+    for channel, name in CHANNELS.items() if result["response"] else ():
+        text = f"{name:3} {_response(result['response'], channel)}"
+        if drift := result["drift"].get(channel):
+            text += f"; moved by {drift['zero']:+.2f} ppb and {drift['span_percent']:+.2f} %"
+        yield text
+    if result["verdict"] == "pass" and not result["baseline"]:
+        yield "This is the baseline: later checks are compared with it."
+
+
+def _calibration(result: Record) -> Iterator[str]:
+    for state in (one for one in ("found", "left") if result[one]):
+        for channel, name in CHANNELS.items():
+            yield f"as {state:5} {name:3} {_response(result[state], channel)} on {result['gas']:.1f} ppb"
+    if result["verdict"] != "none" and result["repeatability_span"] is not None:
+        final, at_zero = result["left"] or result["found"], result["repeatability_zero"]
+        slope = min((final["span"][channel] - final["zero"][channel]) / result["gas"] for channel in CHANNELS)
+        at_span = result["repeatability_span"] / result["gas"] * 100
+        yield f"repeatability {at_zero:.2f} ppb at zero and {at_span:.2f} % at span"
+        yield f"detection limit {detection_limit(at_zero, slope):.2f} ppb"
+
+
+def _converter(result: Record) -> Iterator[str]:
+    if result["efficiency_percent"] is not None:
+        levels = " and ".join(f"{percent:.1f}" for percent in result["levels_percent"])
+        yield f"efficiency {result['efficiency_percent']:.1f} %, the lower of {levels}"
+
+
+def _lack_of_fit(result: Record) -> Iterator[str]:
+    for channel, name in CHANNELS.items():
+        for one in result["residuals"].get(channel, ()):
+            yield f"{name:3} " + "at {level:6.1f} ppb read {reading:7.2f}, residual {residual:+.2f}".format(
+                **one
+            )
+    if result["worst_percent"] is not None:
+        yield f"largest residual {result['worst_percent']:.2f} %"
+
+
+_FIGURES = {
+    "zero-span": _zero_span,
+    "calibration": _calibration,
+    "converter": _converter,
+    "lack-of-fit": _lack_of_fit,
+}
