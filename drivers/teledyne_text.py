@@ -175,6 +175,8 @@ class TeledyneText(Analyser):
         def parse(data: bytes) -> Value | None:
             for line in filter(self._ours, lines(data)):
                 found, equals, text = line.message.partition("=")
+                if line.kind == "V" and not equals:  # no capture shows whether the mode has its label
+                    found, equals, text = "MODE", "=", line.message
                 if line.kind == kind and equals and found.strip() == label:
                     if self._instrument not in (None, line.instrument):
                         raise ProtocolError("the reply carries another id. Check for swapped cables.")

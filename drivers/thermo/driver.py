@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
+from typing import Literal
 
 from pydantic import Field
 
@@ -53,6 +54,8 @@ SWITCH_BITS = 0xC000_0000
 
 class ClinkOptions(Options):
     address: int = Field(42, ge=0, le=127)
+    backfill: bool = True
+    log_stamp: Literal["end", "start"] = "end"  # of a record's period; the manuals that we saw do not say
 
 
 class ThermoClink(Analyser):
@@ -167,6 +170,8 @@ class ThermoClink(Analyser):
                 self._took_remote = False
 
     async def logged(self, start: float, end: float, now: float) -> list[Logged]:
+        if not self._options.backfill:
+            return []
         try:
             ahead = round(await self._log.clock() + 0.5 - now)  # its clock shows whole seconds
         except RefusedError:
@@ -175,7 +180,9 @@ class ThermoClink(Analyser):
         unit = Unit.PPB if (await self._concentration("no"))[1] in (Unit.PPB, Unit.PPM) else Unit.UG_M3
         live = await self._repertoire.ask("flags", self._read_flags)
         records, period = await self._log.between(start + ahead, end + ahead)
-        return [Logged(r.stamp - ahead - period, period, _reading(r, unit, live)) for r in records]
+        lead = ahead + period * (self._options.log_stamp == "end")
+        placed = (Logged(record.stamp - lead, period, _reading(record, unit, live)) for record in records)
+        return [record for record in placed if start <= record.start <= end - period]
 
     async def _ask(self, command: str) -> str:
         # A reply repeats its command but not its address, so a late one could pass for a neighbour's.

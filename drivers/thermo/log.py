@@ -33,10 +33,7 @@ class Log:
         return [codec.record(line, self._layout) for line in lines]
 
     async def between(self, start: float, end: float) -> tuple[list[Record], int]:
-        """The records whose periods lie within [start, end) on the analyser's clock, and that period.
-
-        A record is taken to be stamped at the end of its period.
-        """
+        """The records stamped from `start` to `end` on its own clock, a few beyond, and their period."""
         newest = await self._page(1, 1)
         if not newest or newest[0].stamp <= start:
             return [], 0
@@ -51,9 +48,7 @@ class Log:
             low, high = (middle + 1, high) if found and found[0].stamp > end else (low, middle)
         records = await self._back(max(1, low - 1), count, start)
         period = min((int(b.stamp - a.stamp) for a, b in pairwise(records)), default=0)
-        if period not in PERIODS_SECONDS:
-            return [], 0
-        return [r for r in records if start <= r.stamp - period and r.stamp <= end], period
+        return (records, period) if period in PERIODS_SECONDS else ([], 0)
 
     async def _back(self, index: int, count: int, start: float) -> list[Record]:
         """Oldest first, from record `index` back to `start` or to where the clock was set back."""

@@ -12,7 +12,7 @@ from station.daemon.acquisition import sample_of, state_of
 from station.metrology.adjust import TEST_GAS
 from station.metrology.flags import EXCLUSIONS, Flag
 from station.metrology.history import History
-from station.metrology.samples import Floats, Ints, Sample, Samples, State
+from station.metrology.samples import Ints, Sample, Samples, State
 from station.metrology.spans import Span, overlapping
 from station.metrology.units import HOUR, MINUTE, QUARTER
 
@@ -54,7 +54,11 @@ def usable(
     for edge in (edge for window in windows for edge in (window.start, window.end)):
         taken |= (starts < edge) & (edge < ends)
 
-    states = _states(records, asked, starts, ends)
+    states = _states(records)
+    # A hole in the log is a power cut, unless we were polling the analyser just then.
+    holes = starts - np.append(asked + records[0].seconds, ends[:-1]) >= SWITCHED_OFF_S
+    for restart in starts[holes & ~overlapping(starts - 2 * MINUTE, ends, t, t + 0.001)]:
+        states[(starts >= restart) & (starts < restart + START_UP_S)] |= State.WARM_UP.value
     for seen in _gas_at_edges(known, history):
         near = (starts - 2 * (ends - starts) < seen) & (seen < ends + (ends - starts))
         # If the log does not show gas that we saw ourselves, its flags cannot vouch for the rest.
@@ -68,15 +72,12 @@ def usable(
             yield record, state | State.BACKFILLED.value
 
 
-def _states(records: Sequence[Logged], asked: float, starts: Floats, ends: Floats) -> Ints:
+def _states(records: Sequence[Logged]) -> Ints:
     states = np.array([state_of(record.reading) for record in records], np.int64)
     # A record's flags are those of one moment, so its neighbours can hold some of its gas or its fault.
     for bits, state in ((_GAS, State.CHECK), *((s.value, s) for s in (State.SERVICE, State.FAULT))):
         flagged = np.pad((states & bits) != 0, 1)
         states[flagged[:-2] | flagged[2:]] |= state.value
-    previous_ends = np.append(asked + records[0].seconds, ends[:-1])
-    for restart in starts[starts - previous_ends >= SWITCHED_OFF_S]:
-        states[(starts >= restart) & (starts < restart + START_UP_S)] |= State.WARM_UP.value
     return states
 
 

@@ -55,6 +55,7 @@ def test_only_plain_sampling_is_ambient_air():
         ({}, "T  331:14:27  0300  NO=1.0 PPB\r\nW  331:14:27  0300  HVPS WARNING\r\n", (Mode.SAMPLE, (), ())),
         ({}, "W  331:14:27  0200  BOX TEMP WARNING\r\n", (Mode.SAMPLE, (), ("box temp warning",))),
         ({}, "C  331:14:27  0200  START SPAN CALIBRATION\r\n", (Mode.CHECK, (), ())),
+        ({"V MODE": "ZERO CAL R"}, "", (Mode.ZERO, (), ())),
         ({"W LIST": "OZONE GEN OFF"}, "", (Mode.SAMPLE, ("ozone gen off",), ())),
         ({"W LIST": "SAMPLE FLOW WARN"}, "", (Mode.SAMPLE, (), ("sample flow warn",))),
         ({"T SAMPFLOW": "SAMP FLW=XXXX CC/M"}, "", (Mode.SAMPLE, ("sample flow unknown",), ())),

@@ -209,9 +209,9 @@ def logging_thermo(minutes, bare=False, counts=True):
     return thermo
 
 
-async def fetch(thermo, first, last, ahead=3607):
+async def fetch(thermo, first, last, ahead=3607, **options):
     """Records between two minutes of the analyser's clock, which is `ahead` of the station's."""
-    async with session_with(thermo, "thermo-clink", Ticks(step=0)) as session:
+    async with session_with(thermo, "thermo-clink", Ticks(step=0), **options) as session:
         return await session.logged(NOON + 60 * first - ahead, NOON + 60 * last - ahead, NOON + 20.4 - ahead)
 
 
@@ -288,3 +288,9 @@ async def test_a_poll_waits_for_one_page_of_the_log_at_most():
         pages = [command for command in thermo.commands if command.startswith("lrec")]
         assert len(pages) <= 1 and not fetching.done()
         assert len(await fetching) == 300
+
+
+async def test_the_logs_settings():
+    records = await fetch(logging_thermo(range(-9, 1)), -5, -3, log_stamp="start")
+    assert [(r.start, r.reading.no) for r in records] == [(NOON + 60 * m - 3607, m) for m in (-5, -4)]
+    assert await fetch(logging_thermo(range(-9, 1)), -5, -3, backfill=False) == []
