@@ -39,17 +39,20 @@ class Blend:
 
 
 def stored_blends(
-    range_ppb: float = 500.0, span_ppb: float = 400.0, calibration_ppb: float = 400.0
+    range_ppb: float = 962.0,
+    range_no2_ppb: float = 261.0,
+    span_ppb: float = 400.0,
+    calibration_ppb: float = 400.0,
 ) -> dict[str, Blend]:
-    """A sequence for each gas of the checks of EN 14211. Their order gives their numbers."""
-    no_ppb = range_ppb / 2
+    """A sequence for each gas of the checks of EN 14211, at its ranges. Their order gives their numbers."""
+    no_ppb = round(range_ppb / 2)
     return {
         "zero": Blend(Action.ZERO),
         "span": Blend(Action.DILUTE, span_ppb),
         "calibration": Blend(Action.DILUTE, calibration_ppb),
         "gpt-no": Blend(Action.TITRATE_WITHOUT_OZONE, no_ppb),
-        "gpt-low": Blend(Action.TITRATE, no_ppb, 0.5 * no_ppb),
-        "gpt-high": Blend(Action.TITRATE, no_ppb, 0.9 * no_ppb),
+        "gpt-low": Blend(Action.TITRATE, no_ppb, round(0.5 * range_no2_ppb)),
+        "gpt-high": Blend(Action.TITRATE, no_ppb, round(0.95 * range_no2_ppb)),
         **{f"level-{share}": Blend(Action.DILUTE, range_ppb * share / 100) for share in (20, 40, 60, 80, 95)},
     }
 
