@@ -69,9 +69,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a settings file.") from None
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
-        ) from None
+        cure = "Text needs straight quotes, and numbers a decimal point."
+        if "\u00a0" in text:
+            cure += " The file has no-break spaces, as from a web page: type them again."
+        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -100,6 +101,8 @@ def validated(model: type[Model], data: Any, source: str, context: dict[str, Any
                 problems.append(f"'{where}' is missing; add it.")
             else:
                 message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+                if problem["type"] == "literal_error" and str(problem["input"]).isdecimal():
+                    message += "" if "'" in message else ", without quotes"
                 problems.append(f"{where}: {message}" if where else message)
         separator = " " if len(problems) == 1 else "\n  "
         raise InputError(f"{source}:{separator}{separator.join(map(printable, problems))}") from None
