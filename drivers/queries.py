@@ -1,14 +1,14 @@
-"""Two habits that drivers share: reading a valve back, and doing without a command."""
+"""Habits that drivers share: reading a valve back, asking in turn, and doing without a command."""
 
 from __future__ import annotations
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from time import monotonic
 from typing import TypeVar
 
-from drivers.base import Mode, ProtocolError, RefusedError
+from drivers.base import DriverError, Mode, ProtocolError, RefusedError
 from drivers.link import NoReplyError
 
 Value = TypeVar("Value")
@@ -32,6 +32,17 @@ async def confirm(read: Callable[[], Awaitable[Mode]], wanted: Mode, timeout: fl
             raise RefusedError(f"asked for {wanted}, but the analyser's mode reads {found}. {cure}")
         await asyncio.sleep(pause)
         pause = min(2 * pause, 0.5)
+
+
+async def rotate(
+    names: Sequence[str], turn: int, refresh: Callable[[str], Awaitable[None]], known: dict[str, float]
+) -> None:
+    """Refresh every diagnostic on the first turn, and then one a turn. One that fails leaves `known`."""
+    for name in (names[turn % len(names)],) if turn else names:
+        try:
+            await refresh(name)
+        except DriverError:
+            known.pop(name, None)
 
 
 class Repertoire:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from drivers.base import Analyser, DriverError, Identity, Mode, ProtocolError, Reading, Unit
 from drivers.link import Link
 from drivers.options import Options
-from drivers.queries import Repertoire, confirm
+from drivers.queries import Repertoire, confirm, rotate
 
 Value = TypeVar("Value")
 
@@ -125,7 +125,8 @@ class TeledyneText(Analyser):
         except DriverError as error:
             warnings.append(f"status unknown: {error}")
         else:
-            await self._rotate()
+            await rotate(ROTATING, self._polls, self._refresh, self._diagnostics)
+            self._polls += 1
         faults = ["calibration hold"] if "HOLD" in state else []
         grave = [*ALWAYS_GRAVE, *(text for name, text in DECIDING.items() if name not in self._diagnostics)]
         for message in self._warnings:
@@ -136,14 +137,6 @@ class TeledyneText(Analyser):
         return Reading(
             no, nox, unit, mode, 0, no2, tuple(faults), tuple(warnings), False, {**self._diagnostics}
         )
-
-    async def _rotate(self) -> None:
-        for name in (ROTATING[self._polls % len(ROTATING)],) if self._polls else ROTATING:
-            try:
-                await self._refresh(name)
-            except DriverError:
-                self._diagnostics.pop(name, None)
-        self._polls += 1
 
     async def _refresh(self, name: str) -> None:
         command, label, factor = DIAGNOSTICS[name]

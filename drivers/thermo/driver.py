@@ -22,7 +22,7 @@ from drivers.base import (
 )
 from drivers.link import Link, NoReplyError
 from drivers.options import Options
-from drivers.queries import Repertoire, confirm
+from drivers.queries import Repertoire, confirm, rotate
 from drivers.thermo import codec
 from drivers.thermo.log import Log
 
@@ -112,7 +112,8 @@ class ThermoClink(Analyser):
         except DriverError as error:
             warnings.append(f"status unknown: {error}")
         else:
-            await self._rotate()
+            await rotate(ROTATING, self._polls, self._refresh, self._diagnostics)
+            self._polls += 1
         if flags & ALARM_BITS:
             warnings.append(f"alarm flags {flags:08X}")
         alarms = tuple(text for name, (bits, text) in ALARMS.items() if flags & bits and self._lacks(name))
@@ -132,14 +133,6 @@ class ThermoClink(Analyser):
             for record in await self._repertoire.ask("lrec", self._log.records) or ():
                 self._diagnostics |= {k: v for k, v in _diagnostics(record).items() if self._lacks(k)}
         return flags or 0
-
-    async def _rotate(self) -> None:
-        for name in (ROTATING[self._polls % len(ROTATING)],) if self._polls else ROTATING:
-            try:
-                await self._refresh(name)
-            except DriverError:
-                self._diagnostics.pop(name, None)
-        self._polls += 1
 
     async def _refresh(self, name: str) -> None:
         if (value := await self._repertoire.ask(DIAGNOSTICS[name][0], self._number)) is not None:
