@@ -21,6 +21,7 @@ from simulators.protocols import PROTOCOLS
 from station.doctor import host, readings
 from station.metrology.samples import Sample
 from tests.support.rig import operations, rig, write_config
+from tests.support.servers import Influxd, Mosquitto
 
 
 def analyser(no=12.3, no2=20.7):
@@ -227,6 +228,15 @@ async def test_through_a_daemon_that_holds_the_port(doctor, tmp_path):
             0,
             1,
         )
+
+
+async def test_real_servers(doctor, tmp_path):
+    with Mosquitto(tmp_path) as broker, Influxd(tmp_path) as influx:
+        influx.fetch("/query", b"", q="CREATE DATABASE air")
+        report = await doctor(
+            mqtt={"url": broker.url}, influxdb={"url": influx.url, "api": "v1", "bucket": "air"}
+        )
+    assert {("mqtt", "connection"), ("influxdb", "connection")} <= set(report["oks"])
 
 
 async def test_servers_that_are_down(doctor):
