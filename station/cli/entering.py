@@ -1,0 +1,111 @@
+"""What the commands that write in the logbook share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from station import logbook
+from station.cli.common import print_json, warn
+from station.cli.opening import opened, person
+from station.metrology import events as ev
+from station.metrology.events import Event, Fact, Verdict
+from station.metrology.units import HOUR, format_duration
+from station.operations import Operations
+from station.text import printable
+from station.times import iso, parse_time
+
+AtOption = Annotated[
+    str | None, typer.Option("--at", help="When it happened, ISO 8601; UTC unless it says. Default: now.")
+]
+ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the logbook.")]
+StartOption = Annotated[str, typer.Option("--from", help="Start, ISO 8601; UTC unless it says.")]
+EndOption = Annotated[str, typer.Option("--to", help="End (not included), ISO 8601.")]
+
+
+def number(text: str) -> float:
+    try:
+        value = float(str(text).strip().removesuffix("%"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise typer.BadParameter(
+            f"{text[:40]!r} is not a number. Write it like 98.5, with a point and no unit."
+        )
+    return value
+
+
+def figure(text: str, *names: str, unit: str = "PPB") -> Any:
+    """An option that takes a finite number."""
+    return typer.Option(*names, parser=number, metavar=unit, help=text)
+
+
+def moment(at: str | None) -> float | None:
+    return None if at is None or at.strip().lower() == "now" else parse_time(at, "--at")
+
+
+def write(
+    config: Path | None, by: str | None, as_json: bool, job: Callable[[Operations, str], Event[Fact]]
+) -> None:
+    """Make one entry, bring the values up to date, and say what came of it."""
+    who = person(by)
+    with opened(config) as ops:
+        seq = ops.store.values.last_seq()
+        event = job(ops, who)
+        ops.refresh()
+        touched = [event.analyser] if event.analyser else ops.config.methods
+        changed = sum(change.values for name in touched for change in ops.store.values.changes(name, seq))
+        warnings = list(_warnings(ops, event))
+    if as_json:
+        print_json(logbook.entry(event) | {"values_changed": changed, "warnings": warnings})
+    else:
+        print(f"Event {event.id}, {event.analyser or 'station'}, {iso(event.at)}: {logbook.describe(event)}")
+        print(f"{changed:,} {'value' if changed == 1 else 'values'} changed.")
+    for warning in warnings:
+        warn(printable(warning))
+
+
+def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
+    fact, history = event.fact, ops.history(event.analyser)
+    if isinstance(fact, ev.Result):
+        if fact.verdict == Verdict.NONE:
+            yield "this test has no verdict and corrects nothing. Find the cause, and repeat it."
+        for twin in ev.of_kind(history.events, type(fact)):
+            if twin.at == event.at and twin.id != event.id:
+                yield f"event {twin.id} has the same time. If this one replaces it: station retract {twin.id}"
+    if isinstance(fact, ev.Calibration):
+        if fact.verdict == Verdict.FAIL:
+            yield f"it is outside its criteria, but applied as entered. To undo: station retract {event.id}"
+        gas = logbook.cylinders(history, event.at).get("calibration")
+        if gas and gas.fact.expires is not None and gas.fact.expires <= event.at:
+            yield f"the certificate of the calibration gas (event {gas.id}) had expired by then."
+    if isinstance(fact, ev.Repair | ev.Swap) and all(c.at < event.at for c in history.calibrations):
+        yield "a calibration is now due."
+    if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:
+        yield "its certificate had already expired."
+    if isinstance(fact, ev.MaintenanceStarted) and ops.now() - event.at > HOUR:
+        window = logbook.in_maintenance(history, event.at)
+        if window and window.end > ops.now():
+            length = format_duration(ops.now() - event.at)
+            yield f"all {length} since are left out until you enter `station maintenance stop --at TIME`."
+    if isinstance(fact, ev.Correction):
+        if not (fact.uncertainty_percent or fact.uncertainty_ppb):
+            yield "no uncertainty was given, so the correction counts as exact."
+        for other in history.corrections_in(fact.start, fact.end):
+            if other.id != event.id:
+                yield f"correction {other.id} overlaps this one, and both are applied."
+    if isinstance(fact, ev.Invalidation | ev.Correction | ev.Verified):
+        if fact.end > ops.now() + 1:
+            yield f"it also covers what is yet to be measured, until {iso(fact.end)}."
+        covered = ops.store.progress.coverage(event.analyser, HOUR)
+        if not any(since < fact.end and until > fact.start for since, until in covered):
+            yield "there are no values in that time. Check the dates; they are UTC unless they say."
+    kept_from = ops.store.progress.kept_from(event.analyser)
+    subject = ops.store.events.get(fact.event) if isinstance(fact, ev.Retraction | ev.Acceptance) else event
+    began = (subject.fact.start if isinstance(subject.fact, ev.Span) else subject.at) if subject else math.inf
+    if began < kept_from and not isinstance(fact, ev.Note | ev.Verified):
+        yield f"values before {iso(kept_from)} are final: station.keep_samples discarded their samples."

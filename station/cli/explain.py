@@ -1,0 +1,135 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from station import explain as explaining
+from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json, print_table
+from station.cli.opening import opened
+from station.errors import InputError
+from station.logbook.wording import NAMES
+from station.metrology.periods import PERIODS
+from station.metrology.units import POLLUTANTS
+from station.times import parse_time
+
+MOST_ROWS = 24  # of a list on the terminal; JSON has them all
+
+
+def explain(
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[POLLUTANT] [PERIOD] [TIME]", help="In place of the options."),
+    ] = None,
+    pollutant: Annotated[str | None, typer.Option(help="no, no2 or nox. Default: no2.")] = None,
+    period: Annotated[str | None, typer.Option(help="quarter, hour, day or year. Default: hour.")] = None,
+    at: Annotated[
+        str | None,
+        typer.Option("--at", "--start", "--from", help="Any time in the period. Default: the newest."),
+    ] = None,
+    samples: Annotated[
+        bool, typer.Option("--samples", help="List each sample of a quarter or hour.")
+    ] = False,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show how one value came about: its samples, arithmetic, uncertainty and revisions."""
+    asked = {"pollutant": pollutant, "period": period, "time": at}
+    for word in words or ():
+        what = "pollutant" if word.lower() in POLLUTANTS else "period" if word.lower() in PERIODS else "time"
+        if asked[what] is not None or (what == "time" and not word[:1].isdigit()):
+            raise InputError(
+                f"cannot place {word[:40]!r}. Give one pollutant ({', '.join(POLLUTANTS)}), one period "
+                f"({', '.join(PERIODS)}) and one time, as in `station explain no2 hour 2026-03-01T10:00Z`."
+            )
+        asked[what] = word
+    period = asked["period"] or "hour"
+    with opened(config) as ops:
+        when = None if asked["time"] is None else parse_time(asked["time"])
+        if (
+            when is not None
+            and period.lower() in ("day", "year")
+            and len((asked["time"] or "").strip()) <= 10
+        ):
+            when -= ops.history(
+                ops.config.analyser(analyser).id
+            ).utc_offset_s  # a date names the station's day
+        found = explaining.explain(ops, analyser, asked["pollutant"] or "no2", period, when, samples)
+    if as_json:
+        print_json(found)
+    else:
+        _print(found)
+
+
+def _print(found: dict[str, Any]) -> None:
+    value = found["value"]
+    print(f"{NAMES[value['pollutant']]} of {value['analyser']}, the {value['period']} from {value['start']}")
+    print(f"{_value(value)}, capture {value['capture'] * 100:.1f} %, revision {value['revision']}")
+    for flag, meaning in found["flags"].items():
+        print(f"  {flag}: {meaning}")
+    for note in found["notes"]:
+        print(f"Note: {note}")
+
+    samples = found["samples"]
+    if found["imported_means"]:
+        print(f"\nImported means: {found['imported_means']:,}")
+    if samples["total"] or not found["imported_means"]:
+        print(f"\nSamples: {samples['used']:,} used of {samples['total']:,}")
+    for one in samples["left_out"]:
+        print(f"  {one['count']:,} left out as {one['reason']}: {one['meaning']}")
+    spans = [(s["first"], s["last"], s["count"], s["reason"]) for s in samples["spans"]]
+    _table("Left out", ("first", "last", "samples", "why"), spans, (2,))
+    if readings := samples.get("readings"):
+        rows = [[f"{c:.3f}" if isinstance(c, float) else c for c in one.values()] for one in readings]
+        print()
+        print_table(("time", "raw NO", "raw NOx", "ppb", "left out as"), rows, (1, 2, 3))
+
+    groups = (
+        "calibrations",
+        "converter_tests",
+        "corrections",
+        "imports",
+        "events",
+        "verifications",
+        "settings",
+    )
+    applied = [(e["id"], e["at"], e["by"] or "station", e["text"]) for group in groups for e in found[group]]
+    _table("Applied", ("event", "when", "who", "what"), applied, (0,))
+
+    print("\nArithmetic")
+    for line in found["arithmetic"]:
+        print(f"  {line}")
+
+    if budget := found["budget"]:
+        print("\nUncertainty budget")
+        terms = [(c["name"], f"{c['u_ppb']:.4f}", f"{c['share'] * 100:.1f}") for c in budget["components"]]
+        terms.append(("combined", f"{budget['combined_ppb']:.4f}", "100.0"))
+        print_table(("component", "u ppb", "share %"), terms, (1, 2))
+    if value["period"] != "year":
+        parts = [(p["start"], _value(p), ", ".join(p["flags"])) for p in found["parts"]]
+        _table("Parts", ("start", "value", "flags"), parts)
+    revisions = [
+        (r["revision"], r["computed"], _value(r), r["cause"] and r["cause"]["id"], r["why"])
+        for r in found["revisions"]
+    ]
+    print("\nRevisions")
+    print_table(("revision", "computed", "value", "event", "why"), revisions, (0, 3))
+
+
+def _table(
+    title: str, headers: Sequence[str], rows: Sequence[Sequence[object]], right: Sequence[int] = ()
+) -> None:
+    if rows:
+        print(f"\n{title}")
+        print_table(headers, rows[:MOST_ROWS], right)
+    if len(rows) > MOST_ROWS:
+        print("There are more: add --json.")
+
+
+def _value(record: dict[str, Any]) -> str:
+    if record["value"] is None:
+        return "no value"
+    figures = f"{record['value']:.3f} +- {record['uncertainty']:.3f} ug/m3"
+    return figures if record["valid"] else f"{figures}, not valid"

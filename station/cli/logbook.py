@@ -1,0 +1,97 @@
+"""`station maintenance`, `note` and `log`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from station import logbook
+from station.cli.common import (
+    AnalyserOption,
+    ByOption,
+    ConfigOption,
+    FromOption,
+    JsonOption,
+    ToOption,
+    print_json,
+    print_table,
+)
+from station.cli.entering import AtOption, ReasonOption, moment, write
+from station.cli.opening import opened
+from station.times import parse_range
+
+maintenance = typer.Typer(no_args_is_help=True, help="Leave readings out while you work on the analyser.")
+
+
+def _switch(on: bool) -> Callable[..., None]:
+    def command(
+        at: AtOption = None,
+        reason: ReasonOption = "",
+        by: ByOption = None,
+        analyser: AnalyserOption = None,
+        config: ConfigOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        when = moment(at)
+        write(config, by, as_json, lambda ops, who: logbook.maintenance(ops, analyser, on, reason, who, when))
+
+    return command
+
+
+maintenance.command("start", help="Leave readings out from now on, or from --at.")(_switch(True))
+maintenance.command("stop", help="Use the readings again.")(_switch(False))
+
+
+def note(
+    text: Annotated[list[str], typer.Argument(help="What you saw or did.")],
+    at: AtOption = None,
+    reason: ReasonOption = "",
+    by: ByOption = None,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a note in the logbook. It changes no value."""
+    when, words = moment(at), " ".join([*text, f"({reason})"] if reason else text)
+    write(config, by, as_json, lambda ops, who: logbook.note(ops, analyser, words, who, when))
+
+
+def log(
+    start: FromOption = None,
+    end: ToOption = None,
+    kind: Annotated[
+        list[str] | None, typer.Option(help="Only this kind, such as calibration or alarm. May be repeated.")
+    ] = None,
+    last: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only the newest N.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also the switching of test gas, and remote commands.")
+    ] = False,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Read the logbook: who did what, when and why."""
+    span = parse_range(start, end)
+    with opened(config) as ops:
+        events = ops.store.events.all()
+        if all(event.analyser != analyser for event in events):  # one that has left keeps its log
+            ops.config.chosen(analyser)
+        entries = logbook.entries(events, analyser, *span, kind or (), last, everything)
+    if as_json:
+        print_json(entries)
+    elif not entries:
+        print("No entries.")
+    else:
+        rows = [
+            (
+                entry["id"],
+                entry["at"],
+                entry["analyser"] or "-",
+                entry["by"] or "station",
+                (f"[retracted by {entry['retracted_by']}] " if entry["retracted"] else "") + entry["text"],
+            )
+            for entry in entries
+        ]
+        print_table(("event", "when", "analyser", "who", "what and why"), rows, right=(0,))

@@ -1,0 +1,173 @@
+"""Which samples a value holds, which it leaves out, and why."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from station.derive import BLOCK_S
+from station.explain.subject import Subject
+from station.metrology.adjust import Adjusted, adjust, along, memory_s
+from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
+from station.metrology.samples import Bools, Floats, Ints, Samples, State
+from station.metrology.units import HOUR, QUARTER
+from station.times import iso
+
+MOST_SPANS = 200
+_USED = -1
+# A sample is counted once, under the first of these that applies to it.
+_REASONS = {
+    **{name: MEANINGS[name] for name in flag_names(EXCLUSIONS)},
+    "no_reading": "the analyser gave no figure for this pollutant",
+    "imported_mean": "an imported mean stands for this time",
+    "invalid_quarter": "they are sound, but their quarter-hour is not valid",
+    "invalid_hour": "they are sound, but their hour is not valid",
+    "doubled": "the clock went back, and this time already had its samples",
+}
+_NAMES = list(_REASONS)
+
+
+@dataclass
+class Account:
+    counts: Counter[int] = field(default_factory=Counter)
+    spans: list[dict[str, Any]] = field(default_factory=list)
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    readings: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def total(self) -> int:
+        return self.counts.total()
+
+    def record(self, readings: bool) -> dict[str, Any]:
+        return {
+            "total": self.total,
+            "used": self.counts[_USED],
+            "left_out": [
+                {"reason": _NAMES[reason], "meaning": _REASONS[_NAMES[reason]], "count": count}
+                for reason, count in self.counts.most_common()
+                if reason != _USED and count
+            ],
+            "spans": self.spans,
+            **({"readings": self.readings} if readings else {}),
+        }
+
+
+def account(subject: Subject) -> Account:
+    result, history, value = Account(), subject.history, subject.value
+    store = subject.ops.store.samples
+    for start in range(subject.start, subject.end, BLOCK_S):
+        end = min(start + BLOCK_S, subject.end)
+        samples = store.read(value.analyser, start - memory_s(history), end, history.imports)
+        if not len(samples):
+            continue
+        doubled = (samples.state & State.DOUBLED.value) != 0
+        result.counts[_NAMES.index("doubled")] += len(samples[doubled].between(start, end))
+        samples = samples[~doubled]
+        adjusted = adjust(samples, history)
+        inside = slice(int(np.searchsorted(adjusted.t, start)), None)
+        reasons = _reasons(subject, adjusted, inside)
+        result.counts.update(
+            dict(zip(*(c.tolist() for c in np.unique(reasons, return_counts=True)), strict=True))
+        )
+        result.spans += _spans(adjusted.t[inside], reasons, MOST_SPANS - len(result.spans))
+        if value.period in ("quarter", "hour"):
+            result.steps = _steps(subject, samples, adjusted, np.flatnonzero(reasons == _USED) + inside.start)
+            result.readings = _readings(samples[inside], adjusted.ppb[value.pollutant][inside], reasons)
+    return result
+
+
+def imported(subject: Subject) -> int:
+    """How many finished means from a file lie in the period."""
+    return sum(int(subject.delivered(seconds, means.start).sum()) for seconds, means in subject.means.items())
+
+
+def _reasons(subject: Subject, adjusted: Adjusted, inside: slice) -> Ints:
+    pollutant, period = subject.value.pollutant, subject.value.period
+    flags, elapsed = adjusted.flags[inside], adjusted.t[inside] - subject.start
+    applies: dict[str, Bools] = {
+        name: flags & Flag[name.upper()].value != 0 for name in flag_names(EXCLUSIONS)
+    }
+    applies["no_reading"] = np.isnan(adjusted.ppb[pollutant][inside])
+    quarters, quarter = subject.quarters[pollutant], (elapsed // QUARTER).astype(np.int64)
+    applies["imported_mean"] = subject.delivered(QUARTER, quarters.start)[quarter]
+    if period != "quarter":
+        hours = subject.hours[pollutant]
+        applies["imported_mean"] |= subject.delivered(HOUR, hours.start)[quarter // 4]
+        applies["invalid_quarter"] = ~quarters.valid[quarter]
+        if period != "hour":
+            applies["invalid_hour"] = ~hours.valid[quarter // 4]
+    return np.select(list(applies.values()), [_NAMES.index(name) for name in applies], _USED)
+
+
+def _spans(t: Floats, reasons: Ints, most: int) -> list[dict[str, Any]]:
+    cuts = [0, *(np.flatnonzero(np.diff(reasons)) + 1).tolist(), len(t)] if len(t) else []
+    runs = ((first, last) for first, last in itertools.pairwise(cuts) if reasons[first] != _USED)
+    return [
+        {"reason": _NAMES[reasons[a]], "first": iso(t[a]), "last": iso(t[b - 1]), "count": b - a}
+        for a, b in itertools.islice(runs, most)
+    ]
+
+
+def _steps(subject: Subject, samples: Samples, adjusted: Adjusted, used: Ints) -> list[dict[str, Any]]:
+    """The means of each run of samples to which the same calibrations and corrections apply.
+
+    Samples are weighted so that each quarter-hour counts the same, as it does in an hour.
+    """
+    history, t = subject.history, adjusted.t[used]
+    _, quarter, counts = np.unique(t // QUARTER, return_inverse=True, return_counts=True)
+    weights = 1 / counts[quarter] / max(len(counts), 1)
+    corrections = history.corrections_in(subject.start, subject.end)
+    cuts = {epoch.start for epoch in history.epochs_in(subject.start, subject.end)}
+    cuts |= {edge for event in corrections for edge in (event.fact.start, event.fact.end)}
+    steps = []
+    for first, last in itertools.pairwise(sorted({*np.searchsorted(t, [*cuts, -np.inf, np.inf]).tolist()})):
+        part, weight, epoch = used[first:last], weights[first:last], history.epoch_at(t[first])
+
+        def mean(column: Floats, weight: Floats = weight) -> float | None:
+            return _number(np.average(column, weights=weight))
+
+        step: dict[str, Any] = {
+            "first": iso(t[first]),
+            "last": iso(t[last - 1]),
+            "samples": last - first,
+            "weight": float(weight.sum()),
+            "calibrations": list(epoch.calibrations),
+            "converter_tests": list(epoch.converter_tests),
+            "efficiency": epoch.efficiency,
+            "corrections": [e.id for e in corrections if e.fact.start <= t[first] < e.fact.end],
+            "ppb": mean(adjusted.ppb[subject.value.pollutant][part]),
+        }
+        channels = (("no", epoch.no, adjusted.no_channel), ("nox", epoch.nox, adjusted.nox_channel))
+        for name, line, corrected in channels:
+            raw, elapsed = samples[part].ppb("no" if name == "no" else "nox"), t[first:last] - line.since
+            step[name] = {
+                "raw": mean(raw),
+                "zero": mean(line.zero + line.zero_rate * elapsed),
+                "slope": mean(line.slope + line.slope_rate * elapsed),
+                "adjusted": mean(along(line, t[first:last], raw)),
+                "corrected": mean(corrected[part]),
+            }
+        steps.append(step)
+    return steps
+
+
+def _readings(samples: Samples, ppb: Floats, reasons: Ints) -> list[dict[str, Any]]:
+    columns = (samples.t_ms / 1000, samples.ppb("no"), samples.ppb("nox"), ppb, reasons)
+    return [
+        {
+            "time": iso(t),
+            "raw_no_ppb": _number(no),
+            "raw_nox_ppb": _number(nox),
+            "ppb": _number(result),
+            "left_out": None if reason == _USED else _NAMES[reason],
+        }
+        for t, no, nox, result, reason in zip(*(column.tolist() for column in columns), strict=True)
+    ]
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

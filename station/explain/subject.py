@@ -1,0 +1,63 @@
+"""The value to be explained, with the stored values that it is made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from station.metrology.history import History
+from station.metrology.periods import Period, Series, Values, ceil_to
+from station.metrology.samples import Bools, Ints, Means
+from station.metrology.units import HOUR, POLLUTANTS, QUARTER
+from station.operations import Operations
+from station.store.values import Value
+
+
+@dataclass(frozen=True)
+class Subject:
+    ops: Operations
+    history: History
+    value: Value
+
+    @property
+    def start(self) -> int:
+        """Hours follow UTC and belong to the day in which they begin, so a day's data may start late."""
+        return self._on_grid(self.value.start)
+
+    @property
+    def end(self) -> int:
+        return self._on_grid(self.value.end)
+
+    @cached_property
+    def quarters(self) -> Values:
+        """Every quarter-hour of the period, blank where there is no record."""
+        return self._stored("quarter", QUARTER)
+
+    @cached_property
+    def hours(self) -> Values:
+        return self._stored("hour", HOUR)
+
+    @cached_property
+    def means(self) -> dict[int, Means]:
+        """The imported means in the period, by their length."""
+        lengths = (QUARTER,) if self.value.period == "quarter" else (QUARTER, HOUR)
+        store, name = self.ops.store.samples, self.value.analyser
+        return {s: store.means(name, s, self.start, self.end, self.history.imports) for s in lengths}
+
+    def delivered(self, seconds: int, starts: Ints) -> Bools:
+        """Which of these periods have an imported mean for their value."""
+        if (means := self.means.get(seconds)) is None:
+            return np.zeros(len(starts), np.bool_)
+        return np.isin(starts, means.start[~np.isnan(means.ppb[self.value.pollutant])])
+
+    def _on_grid(self, t: int) -> int:
+        return t if self.value.period == "quarter" else ceil_to(t, HOUR)
+
+    def _stored(self, period: Period, seconds: int) -> Values:
+        values = {p: Series.blank(np.arange(self.start, self.end, seconds), 0) for p in POLLUTANTS}
+        stored = self.ops.store.values.series(self.value.analyser, period, self.start, self.end)
+        for pollutant, series in stored.items():
+            values[pollutant].put(series)
+        return values

@@ -1,0 +1,60 @@
+"""Maintenance, changed parts, cylinders and notes."""
+
+from __future__ import annotations
+
+from station.errors import InputError
+from station.logbook.entering import built, enter, in_the_past
+from station.metrology import events as ev
+from station.metrology.events import Event, Fact, of_kind
+from station.metrology.flags import Flag
+from station.metrology.history import History
+from station.metrology.windows import Window
+from station.operations import Operations
+from station.times import iso
+
+
+def in_maintenance(history: History, at: float) -> Window | None:
+    """The maintenance under way at that time, with its `start` and `event`."""
+    return next((w for w in history.windows if w.flag == Flag.MAINTENANCE and w.start <= at < w.end), None)
+
+
+def maintenance(
+    ops: Operations, analyser: str | None, on: bool, reason: str = "", by: str = "", at: float | None = None
+) -> Event[Fact]:
+    name = ops.config.analyser(analyser).id
+    with ops.store.writing():
+        when = in_the_past(ops, at)
+        current = in_maintenance(ops.history(name), when)
+        if on and current:
+            raise InputError(
+                f"{name} is already in maintenance, since {iso(current.start)} (event {current.event}). "
+                "`station maintenance stop` ends it."
+            )
+        if not on and not current:
+            raise InputError(
+                f"{name} is not in maintenance at {iso(when)}. To enter a past visit, first give its "
+                "beginning with `station maintenance start --at TIME`."
+            )
+        return enter(ops, name, ev.MaintenanceStarted if on else ev.MaintenanceEnded, when, by, reason=reason)
+
+
+def change(
+    ops: Operations, analyser: str | None, part: str, reason: str = "", by: str = "", at: float | None = None
+) -> Event[ev.Change]:
+    return enter(ops, analyser, ev.Change, at, by, part=part, reason=reason)
+
+
+def note(
+    ops: Operations, analyser: str | None, text: str, by: str = "", at: float | None = None
+) -> Event[ev.Note]:
+    """About the whole station, where it has several analysers and none is named."""
+    if not text.strip():
+        raise InputError("the note is empty. Say what happened.")
+    if analyser is None and len(ops.config.analysers) != 1:
+        return ops.record("", built(ev.Note, reason=text), in_the_past(ops, at), by)
+    return enter(ops, analyser, ev.Note, at, by, reason=text)
+
+
+def cylinders(history: History, at: float) -> dict[str, Event[ev.Cylinder]]:
+    """The cylinder in use at that time for each purpose."""
+    return {event.fact.use: event for event in of_kind(history.events, ev.Cylinder) if event.at <= at}

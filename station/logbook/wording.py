@@ -1,0 +1,111 @@
+"""Each kind of event in one line."""
+
+from __future__ import annotations
+
+from station.metrology import events as ev
+from station.metrology.events import Event, Fact, Verdict
+from station.text import printable
+from station.times import iso
+
+NAMES = {"no": "NO", "no2": "NO2", "nox": "NOx"}
+_VERDICTS = {Verdict.PASS: "passed", Verdict.FAIL: "failed", Verdict.NONE: "has no verdict"}
+
+
+def describe(event: Event[Fact]) -> str:
+    """What happened and why, as plain text: escape it for a page."""
+    fact = event.fact
+    if isinstance(fact, ev.Note):
+        return printable(f"Note: {fact.reason}")
+    text = _result(fact) if isinstance(fact, ev.Result | ev.EnteredTest) else _other(fact)
+    if fact.reason:
+        text += f": {fact.reason}" if isinstance(fact, ev.Alarm) else f" ({fact.reason})"
+    return printable(text)
+
+
+def _result(fact: ev.Result | ev.EnteredTest) -> str:
+    figures = []
+    match fact:
+        case ev.ZeroSpan():
+            title = "Zero and span check"
+            figures = [_response(fact.response)] if fact.response else []
+            figures += [
+                f"{NAMES[channel]} drift {drift.zero:+.1f} ppb and {drift.span_percent:+.1f} %"
+                for channel, drift in fact.drift.items()
+            ]
+        case ev.Calibration():
+            title = f"Calibration with {fact.gas:g} ppb"
+            figures = [f"found {_response(fact.found)}"] if fact.found else []
+            figures += [f"left {_response(fact.left)}"] if fact.left else []
+        case ev.Converter():
+            title = "Converter test"
+            figures = (
+                [] if fact.efficiency_percent is None else [f"efficiency {fact.efficiency_percent:.1f} %"]
+            )
+        case ev.LackOfFit():
+            title = "Lack of fit"
+            figures = [] if fact.worst_percent is None else [f"largest residual {fact.worst_percent:.2f} %"]
+            figures += [] if fact.at_zero is None else [f"{fact.at_zero:+.2f} ppb at zero"]
+        case _:
+            title = f"Test of the {getattr(fact, 'test', fact.kind).replace('-', ' ')}"
+            for name, figure in getattr(fact, "results", {}).items():
+                what, _, unit = name.rpartition("_")
+                figures.append(f"{what.replace('_', ' ')} {figure:g} {unit.replace('percent', '%')}")
+    details = "; ".join([*figures, *fact.findings])
+    return f"{title} {_VERDICTS[fact.verdict]}{': ' if details else ''}{details}"
+
+
+def _response(response: ev.Response) -> str:
+    zero, span = response.zero, response.span
+    return f"NO {zero.no:.1f} and {span.no:.1f}, NOx {zero.nox:.1f} and {span.nox:.1f} ppb"
+
+
+def _other(fact: Fact) -> str:
+    match fact:
+        case ev.CheckStarted():
+            how = "Scheduled" if fact.scheduled else "Requested"
+            source = fact.calibrator or "its valves"
+            return f"{how} {fact.check} check of {fact.owner} began, with gas from {source}"
+        case ev.CheckEnded():
+            return f"Test gas of event {fact.started} is off"
+        case ev.Change():
+            return f"Sample {fact.part} changed"
+        case ev.Repair():
+            return "Repaired, with a new converter" if fact.converter_replaced else "Repaired"
+        case ev.Swap():
+            new = " ".join(filter(None, (fact.model, fact.serial and f"serial {fact.serial}")))
+            return f"Analyser swapped{' for ' if new else ''}{new}"
+        case ev.Cylinder():
+            spread = f" +- {fact.uncertainty_percent:g} %" if fact.uncertainty_percent else ""
+            expiry = "" if fact.expires is None else f", expires {iso(fact.expires)[:10]}"
+            return f"New {fact.use} gas: {fact.ppb:g} ppb{spread}, certificate {fact.certificate}{expiry}"
+        case ev.Span():
+            return f"{_decision(fact)} from {iso(fact.start)} to {iso(fact.end)}"
+        case ev.Acceptance():
+            return f"Calibration {fact.event} accepted"
+        case ev.Retraction():
+            return f"Event {fact.event} retracted"
+        case ev.Settings():
+            since = "" if fact.start is None else f" from {iso(fact.start)}"
+            until = "" if fact.end is None else f" until {iso(fact.end)}"
+            return f"Settings put in force{since + until or ' for all time'}"
+        case ev.Alarm():
+            return f"{fact.severity.capitalize()} {fact.name} {'raised' if fact.raised else 'cleared'}"
+        case ev.Command():
+            return f"Remote command {fact.action}, id {fact.command_id}"
+    return fact.kind.replace("-", " ").capitalize()
+
+
+def _decision(fact: ev.Span) -> str:
+    match fact:
+        case ev.Correction():
+            spreads = ((fact.uncertainty_percent, "%"), (fact.uncertainty_ppb, "ppb"))
+            stated = "".join(f" +- {figure:g} {unit}" for figure, unit in spreads if figure)
+            what = NAMES.get(fact.channel, "NO and NOx")
+            return f"{what} corrected (x {fact.factor:g}, {fact.offset:+g} ppb{stated})"
+        case ev.Verified():
+            return f"Marked as {fact.level}"
+        case ev.Imported():
+            return f"Imported {fact.rows} rows of {fact.file}"
+        case ev.ClockDoubt():
+            return "Clock in doubt"
+    return "Invalidated"
