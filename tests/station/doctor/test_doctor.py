@@ -232,7 +232,6 @@ async def test_through_a_daemon_that_holds_the_port(doctor, tmp_path):
 
 async def test_real_servers(doctor, tmp_path):
     with Mosquitto(tmp_path) as broker, Influxd(tmp_path) as influx:
-        influx.fetch("/query", b"", q="CREATE DATABASE air")
         report = await doctor(
             mqtt={"url": broker.url}, influxdb={"url": influx.url, "api": "v1", "bucket": "air"}
         )
