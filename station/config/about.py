@@ -1,0 +1,19 @@
+"""What a report must say about an analyser, and the station cannot measure. None of it affects a value."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from station.metrology.model import Duration, Strict
+
+Words = Annotated[str, Field(max_length=1000)]
+
+
+class AnalyserAbout(Strict):
+    model: Words = ""
+    serial: Words = ""
+    type_approval: Words = ""  # the certificate or test report
+    sampling_system: Words = ""  # inlet, line, manifold and filter
+    residence_time: Duration | None = Field(None, gt=0, le=600)  # in the sampling system and the analyser
