@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, ClassVar
 if TYPE_CHECKING:
     from drivers.options import Options
 
+_NO_VALVES = "this driver cannot switch valves; configure a calibrator for its checks"
+
 
 class DriverError(Exception):
     """Something went wrong with an instrument. The text names the cause and, where known, the cure."""
@@ -101,15 +103,19 @@ class Analyser(ABC):
     @abstractmethod
     async def poll(self) -> Reading: ...
 
+    def cannot_switch(self) -> str | None:
+        """Why the driver, as configured, cannot switch valves; None if it can try. Does no I/O."""
+        return _NO_VALVES if type(self).set_mode is Analyser.set_mode else None
+
     async def set_mode(self, mode: Mode) -> None:
         """Switch the valves to SAMPLE, ZERO or SPAN, and return only when reading back confirms it."""
-        raise RefusedError("this driver cannot switch valves; configure a calibrator for its checks")
+        raise RefusedError(_NO_VALVES)
 
     async def logged(self, start: float, end: float, now: float) -> list[Logged]:
         """Records of the analyser's own log that lie within [start, end) on the station's clock."""
         return []
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Undo whatever the constructor did to the link."""
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from drivers.base import Unit
 
 
-def _seconds(value: object) -> object:
+def seconds(value: object) -> object:
     if not isinstance(value, str):
         return value
     if match := re.fullmatch(r"\s*([0-9]*\.?[0-9]+)\s*(ms|s|)\s*", value):
@@ -37,7 +37,7 @@ class Options(Table):
     """The driver's keys of an [[analysers]] table."""
 
     address: int | None = Field(None, ge=0, le=9999)
-    timeout: Annotated[float, BeforeValidator(_seconds), Field(gt=0, le=120)] = 2.0
+    timeout: Annotated[float, BeforeValidator(seconds), Field(gt=0, le=120)] = 2.0
     unit: UnitSetting | None = None  # for where the instrument does not tell
     # Refuse any other instrument, where the protocol tells.
     model: str = Field("", max_length=100)

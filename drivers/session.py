@@ -63,10 +63,7 @@ class Session:
 
     def cannot_switch(self) -> str | None:
         """Why the driver, as configured, cannot give zero and span; None if it can try. Does no I/O."""
-        if type(self.driver).set_mode is Analyser.set_mode:
-            return "this driver cannot switch valves; configure a calibrator for its checks"
-        refusal: Callable[[], str | None] = getattr(self.driver, "cannot_switch", lambda: None)
-        return refusal()
+        return self.driver.cannot_switch()
 
     @property
     def keeps_log(self) -> bool:

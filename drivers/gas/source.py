@@ -14,12 +14,12 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from drivers.base import DriverError, Gas, GasKind, GasSource, LinkError, ProtocolError, RefusedError
 from drivers.link import Link, Links, parse_url
-from drivers.options import Table, _seconds
+from drivers.options import Table, seconds
 
 ATTEMPTS = 3  # at an order or a reading that the link loses
 MAX_PPB = 100_000
 
-Seconds = Annotated[float, BeforeValidator(_seconds)]
+Seconds = Annotated[float, BeforeValidator(seconds)]
 
 
 class SourceOptions(Table):

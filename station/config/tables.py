@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from station.config.about import AnalyserAbout, Words
 from station.config.alarms import AlarmConfig
 from station.config.checks import CheckKeys
 from station.config.outputs import InfluxConfig, MqttConfig
@@ -35,6 +36,8 @@ def _offset_s(value: object) -> int:
 
 class StationConfig(Strict):
     id: Id
+    name: Words = ""
+    location: Words = ""
     data_dir: ConfigPath = Field(Path("data"), validate_default=True)
     utc_offset_s: Annotated[int, BeforeValidator(_offset_s)] = Field(0, alias="utc_offset")
     keep_samples: Duration | None = None  # for ever
@@ -81,6 +84,7 @@ class CalibratorConfig(Instrument):
 class AnalyserConfig(Rules, CheckKeys, Instrument):
     poll_interval: Duration = Field(10, ge=0.01, le=5 * MINUTE)
     performance: ConfigPath | None = None
+    about: AnalyserAbout = AnalyserAbout()
     figures: Performance | None = Field(None, exclude=True, repr=False)  # what that file holds
 
     @property

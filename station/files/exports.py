@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from station.files.writers import Record, csv_text
 from station.metrology.events import Verified, of_kind, standing
-from station.metrology.flags import EXCLUSIONS, PLANNED, Flag
+from station.metrology.flags import lost_to_plan
 from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period
 from station.metrology.samples import State
@@ -36,7 +36,6 @@ LOGBOOK_COLUMNS = ("id", "kind", "analyser", "at", "recorded", "by", "retracted"
 
 # The notations and codes of dd.eionet.europa.eu/vocabulary/aq/pollutant.
 _EEA_POLLUTANTS = {"no": ("NO", 38), "no2": ("NO2", 8), "nox": ("NOX as NO2", 9)}
-_SERVICE = (Flag.MAINTENANCE | Flag.CONDITIONING).value
 _BLOCK_PERIODS = 2000
 
 
@@ -74,7 +73,7 @@ class Selection:
         for analyser in self.analysers:
             history = self.store.events.history(analyser)
             zone = dt.timezone(dt.timedelta(seconds=history.utc_offset_s))
-            checked = _verification(history)
+            checked = verification(history)
             for value in self._latest(analyser, "hour"):
                 record = value_record(self.station, value)
                 codes = (code for code, a, b in checked if a <= value.start and value.end <= b)
@@ -135,15 +134,12 @@ class Selection:
 
 
 def _validity(value: Value, history: History) -> int:
-    """A check is the reason for an invalid hour only if nothing else took time from it."""
     if value.valid:
         return 2 if (value.ppb or 0) < history.epoch_at(value.start).detection_limit else 1
-    serviced = value.flags & _SERVICE and not value.flags & Flag.INVALIDATED.value
-    only_checked = value.flags & PLANNED and not value.flags & EXCLUSIONS & ~PLANNED
-    return -99 if serviced or only_checked else -1
+    return -99 if lost_to_plan(value.flags) else -1
 
 
-def _verification(history: History) -> list[tuple[int, float, float]]:
+def verification(history: History) -> list[tuple[int, float, float]]:
     """The spans that are verified (1), then those that are at least preliminary (2). The last word counts."""
     marks = [event.fact for event in sorted(of_kind(history.events, Verified), key=lambda event: event.id)]
     verified: list[Span] = []

@@ -24,13 +24,13 @@ OBJECTIVE_PERCENT = 15.0
 CONVERTER_PERCENT = 2.0  # EN 14211 F.15
 ROOT_3 = math.sqrt(3)
 
-_TESTED_RANGES = {
+TESTED_RANGES = {
     "sample_pressure": (80, 110),
     "sample_temperature": (0, 30),
     "surrounding_temperature": (0, 30),
     "voltage": (210, 240),
 }
-_TESTED_WATER = (6, 21)
+TESTED_WATER = (6, 21)
 
 
 def combined(components: Mapping[str, Floats]) -> Floats:
@@ -55,13 +55,11 @@ def influence_terms(performance: Performance, y: Floats, as_tested: bool = False
     """EN 14211 E.12 to E.24 at level `y`, signed, over the site's ranges or those of the approval test."""
     terms: Components = {}
     for name, one in performance.influences.items():
-        width = (
-            spread(*_TESTED_RANGES[name], None) if as_tested else spread(one.min, one.max, one.calibration)
-        )
+        width = spread(*TESTED_RANGES[name], None) if as_tested else spread(one.min, one.max, one.calibration)
         terms[name] = y * (one.sensitivity / one.level * width)
 
     def effect(name: str, one: Interferent) -> Floats:
-        tested = _TESTED_WATER if name == WATER else (0, one.tested_at)
+        tested = TESTED_WATER if name == WATER else (0, one.tested_at)
         low, high = tested if as_tested else (one.min, one.max)
         per_unit = (one.at_zero + (one.at_level - one.at_zero) * y / one.level) / one.tested_at
         return per_unit * spread(low, high, 0)

@@ -36,6 +36,7 @@ class Flag(IntFlag):
 EXCLUSIONS = Flag.ABOVE_RANGE.value - 1
 # Time lost to calibration and normal maintenance, which Directive 2008/50/EC does not count against capture.
 PLANNED = (Flag.CHECK | Flag.PURGE | Flag.MAINTENANCE | Flag.CONDITIONING).value
+_SERVICE = (Flag.MAINTENANCE | Flag.CONDITIONING).value
 
 MEANINGS = {
     "check": "a check or calibration was running",
@@ -61,6 +62,12 @@ MEANINGS = {
     "backfilled": "it holds readings fetched later from the analyser's own log",
     "corrected": "an operator corrected it",
 }
+
+
+def lost_to_plan(bits: int) -> bool:
+    """Whether an invalid value is owed to planned work. A check counts only if nothing else took time."""
+    serviced = bits & _SERVICE and not bits & Flag.INVALIDATED.value
+    return bool(serviced or (bits & PLANNED and not bits & EXCLUSIONS & ~PLANNED))
 
 
 @lru_cache(maxsize=4096)
