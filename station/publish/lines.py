@@ -1,0 +1,114 @@
+"""Records as InfluxDB's line protocol. A field has one type for ever, since the server refuses a second."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from station.alarms import Standing
+from station.metrology.events import Alarm, Event, Fact, Result, Retraction, standing
+from station.records import value_record
+from station.store.values import Value
+from station.text import printable
+
+MAX_STRING = 4000
+_VALUE_TAGS = ("station", "analyser", "pollutant", "period")
+_LIVE_NUMBERS = ("no", "no2", "nox", "no_ppb", "no2_ppb", "nox_ppb", "raw_no_ppb", "raw_nox_ppb")
+# A backslash cannot be escaped in a name in the same way on every server.
+_NAME = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\\": "/"})
+_STRING = str.maketrans({'"': r"\"", "\\": r"\\"})
+
+
+class Line(NamedTuple):
+    series: str
+    fields: str
+    t_ns: int
+
+    def __str__(self) -> str:
+        return f"{self.series} {self.fields} {self.t_ns}"
+
+
+def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], t_ns: int) -> Line:
+    """Fields that are None, NaN or infinite are left out, and so are empty tags."""
+    series = "".join(f",{key}={_name(text)}" for key, text in sorted(tags.items()) if text)
+    pairs = (f"{_name(key)}={text}" for key, value in fields.items() if (text := _field(value)))
+    return Line(measurement + series, ",".join(pairs), t_ns)
+
+
+def value_line(station: str, value: Value) -> Line:
+    record = value_record(station, value)
+    tags = {key: record.pop(key) for key in _VALUE_TAGS}
+    record |= {"flags": ",".join(record["flags"]), "has_value": record["value"] is not None}
+    return line("air_quality", tags, record, value.start * 10**9)
+
+
+def reading_lines(t: float, record: Mapping[str, Any]) -> Iterator[Line]:
+    tags, t_ns = {key: record[key] for key in ("station", "analyser")}, _ns(t)
+    if "valid" in record:
+        fields = {key: _float(record[key]) for key in _LIVE_NUMBERS}
+        fields |= {"valid": record["valid"], "mode": record["mode"]}
+        fields |= {key: ",".join(record[key]) for key in ("flags", "faults", "warnings")}
+        yield line("live", tags, fields, t_ns)
+    numbers = {key: _float(value) for key, value in record["diagnostics"].items()}
+    if (diagnostics := line("analyser_diagnostics", tags, numbers, t_ns)).fields:
+        yield diagnostics
+
+
+def status_line(station: str, t: float, alarms: Sequence[Standing]) -> Line:
+    names = sorted(f"{alarm.analyser} {alarm.name}".strip() for alarm in alarms)
+    serious = sum(alarm.severity == "alarm" for alarm in alarms)
+    fields = {"alarms": serious, "warnings": len(alarms) - serious, "standing": ", ".join(names)}
+    return line("station_status", {"station": station}, fields, _ns(t))
+
+
+def event_lines(station: str, events: Sequence[Event[Fact]], log: Sequence[Event[Fact]]) -> Iterator[Line]:
+    """`log` is every event, to tell what has been retracted. A retraction writes its check's point again."""
+    if any(isinstance(event.fact, Result | Retraction) for event in events):
+        by_id, kept = {event.id: event for event in log}, {event.id for event in standing(log)}
+    for event in events:
+        while isinstance(event.fact, Retraction) and event.fact.event in by_id:
+            event = by_id[event.fact.event]
+        fact, tags = event.fact, {"station": station, "analyser": event.analyser}
+        t_ns = _ns(event.at) + event.id % 10**6  # so that two events of one moment are two points
+        if isinstance(fact, Alarm):
+            fields = {"event": event.id, **fact.model_dump(include={"raised", "severity", "reason"})}
+            yield line("alarms", tags | {"alarm": fact.name}, fields, t_ns)
+        elif isinstance(fact, Result):
+            figures = dict(_figures(fact.model_dump(exclude={"started", "baseline"})))
+            fields = {"verdict": fact.verdict.value, "findings": "; ".join(fact.findings), "by": event.by}
+            fields |= {"event": event.id, "retracted": event.id not in kept}
+            yield line("checks", tags | {"check": fact.check}, fields | figures, t_ns)
+
+
+def _figures(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _figures(value, f"{prefix}{key}_")
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            yield prefix + key, float(value)
+
+
+def _float(value: float | None) -> Any:
+    return None if value is None else float(value)
+
+
+def _ns(t: float) -> int:
+    return round(t * 1000) * 10**6
+
+
+def _name(text: str) -> str:
+    return printable(text).translate(_NAME)
+
+
+def _field(value: object) -> str | None:
+    match value:
+        case bool():
+            return "true" if value else "false"
+        case int():
+            return f"{value}i"
+        case float() if math.isfinite(value):
+            return repr(float(value))
+        case str():
+            return f'"{printable(value[:MAX_STRING]).translate(_STRING)}"'
+    return None
