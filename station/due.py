@@ -20,7 +20,7 @@ from station.times import iso
 
 SOON_S = 14 * DAY  # or a quarter of the interval, if that is less
 _ORDER = ("failed", "overdue", "never", "soon", "ok")
-_TASKS = {
+TASKS = {
     "zero-span": ("Zero and span check", "station check zero-span"),
     "calibration": ("Calibration", "station check calibration"),
     "converter": ("Converter efficiency", "station check converter"),
@@ -85,15 +85,21 @@ def _check(check: ev.Check, history: History, method: Method) -> Item:
     results = [event for event in of_kind(history.events, ev.Result) if event.fact.check == check]
     last = next((event for event, _ in reversed(marks) if event.fact.kind == check), None)
     deadline = marks[-1][1] if marks else None
-    swaps = of_kind(history.events, ev.Swap)
-    if swaps and (last is None or (last.at, last.id) < (swaps[-1].at, swaps[-1].id)):
-        last = None
-        if check == "calibration":
-            deadline = swaps[-1].at
+    since = (last.at, last.id) if last else (-math.inf, 0)
+    for event in history.events:
+        if check != "zero-span" and _calls_for(event.fact, check) and (event.at, event.id) > since:
+            deadline = min(event.at, deadline or math.inf)
     unresolved = {w.event for w in history.windows if w.flag == Flag.CHECK_FAILED and w.end == math.inf}
     failures = [event for event in results if event.fact.verdict == Verdict.FAIL]
     failed = failures[-1] if any(event.id in unresolved for event in failures) else None
-    return Item(check, *_TASKS[check], last, deadline, failed)
+    return Item(check, *TASKS[check], last, deadline, failed)
+
+
+def _calls_for(fact: Fact, check: ev.Check) -> bool:
+    """Another analyser needs every test (EN 14211 9.3), and a repaired one all but its old converter's."""
+    if type(fact) is ev.Repair:
+        return check != "converter" or fact.converter_replaced
+    return type(fact) is ev.Swap
 
 
 def _test(test: Test, history: History, method: Method) -> Item:
@@ -107,7 +113,7 @@ def _test(test: Test, history: History, method: Method) -> Item:
         failed = None if any(event.at > failed.at for event in fresh) else failed
     since = last or next(iter(of_kind(history.events, ev.PollingStarted)), None)
     interval = getattr(method.overdue, test.replace("-", "_"))
-    return Item(test, *_TASKS[test], last, since.at + interval if since else None, failed)
+    return Item(test, *TASKS[test], last, since.at + interval if since else None, failed)
 
 
 def _gases(history: History) -> Iterator[Item]:

@@ -84,7 +84,7 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
         if gas and gas.fact.expires is not None and gas.fact.expires <= event.at:
             yield f"the certificate of the calibration gas (event {gas.id}) had expired by then."
     if isinstance(fact, ev.Repair | ev.Swap) and all(c.at < event.at for c in history.calibrations):
-        yield "a calibration is now due."
+        yield "a calibration is now due, and `station due` lists what else."
     if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:
         yield "its certificate had already expired."
     if isinstance(fact, ev.MaintenanceStarted) and ops.now() - event.at > HOUR:

@@ -1,5 +1,0 @@
-from station.daemon.context import Station
-
-
-def attach(station: Station) -> None:
-    pass

@@ -1,0 +1,132 @@
+"""The alarms of the air itself: information and alert thresholds, and limit values."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from station.daemon.context import Station
+from station.errors import InputError
+from station.limits import Directive, LimitValue, Threshold, load_limits
+from station.logbook.wording import NAMES
+from station.metrology.periods import Period, edges
+from station.metrology.units import DAY, HOUR, UG_PER_PPB
+from station.operations import Operations
+from station.store import StoreError
+from station.store.values import Value
+from station.text import nearest
+from station.times import iso
+
+# How far back values count, by their start. An alarm outlasts missing data for this long.
+_MEMORY_S: dict[Period, int] = {"hour": 2 * DAY, "day": 3 * DAY, "year": 396 * DAY}
+
+
+@dataclass
+class _Watched:
+    """One alarm. Directives that set the same figure share it."""
+
+    period: Period
+    run: int
+    level: Threshold | LimitValue
+    sources: list[tuple[Directive, Threshold | LimitValue]]
+
+
+class Air:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+
+    async def keep_watching(self) -> None:
+        station = self._station
+        watched, changed, seen = self._watched(), station.watch(), None
+        while watched:
+            if (state := (station.last_seq, station.clock.now() // HOUR)) != seen:
+                with contextlib.suppress(StoreError):  # the store has its own alarm
+                    for analyser in station.config.methods:
+                        job = functools.partial(_exceedances, analyser=analyser, watched=watched)
+                        for name, text, grave in await station.browse(job):
+                            station.alarms.set(analyser, name, text, "alarm" if grave else "warning")
+                    seen = state
+                await station.clock.sleep(station.pace.flush_s)  # a long recomputation wakes us often
+            await station.clock.wait(changed, max(HOUR, station.pace.flush_s))
+
+    def _watched(self) -> dict[str, _Watched]:
+        """A file that cannot be used is no reason to stop measuring."""
+        config, trouble = self._station.config, None
+        try:
+            directives = load_limits(config.station.limits)
+        except InputError as error:
+            directives, trouble = load_limits(), f"{error} The built-in limits are used meanwhile."
+        known, wanted = [directive.id for directive in directives], config.alarms.directives
+        for unknown in set(wanted or ()) - set(known):
+            wanted, trouble = (
+                None,
+                f"alarms.directives names '{unknown[:50]}'. {nearest(unknown[:50], known)}",
+            )
+        self._station.alarms.set("", "limits", trouble, "warning")
+        watched: dict[str, _Watched] = {}
+        for directive in (one for one in directives if wanted is None or one.id in wanted):
+            for one in directive.thresholds:
+                name = f"{one.pollutant}_{one.kind}:{one.value:g}"
+                watched.setdefault(name, _Watched("hour", one.hours, one, [])).sources.append(
+                    (directive, one)
+                )
+            for limit in (limit for limit in directive.limits if limit.protects == "health"):
+                name = f"{limit.pollutant}_{limit.period}_limit:{limit.value:g}"
+                watched.setdefault(name, _Watched(limit.period, 1, limit, [])).sources.append(
+                    (directive, limit)
+                )
+        return watched
+
+
+def _exceedances(
+    ops: Operations, analyser: str, watched: dict[str, _Watched]
+) -> list[tuple[str, str | None, bool]]:
+    now = ops.now()
+    recent = {p: ops.store.values.latest(analyser, p, now - memory, now) for p, memory in _MEMORY_S.items()}
+    found: list[tuple[str, str | None, bool]] = []
+    for name, one in watched.items():
+        if (last := _episode(one, recent[one.period])) is None:
+            found.append((name, None, False))
+            continue
+        year = int(iso(last.start + ops.config.station.utc_offset_s)[:4])
+        grave = getattr(one.level, "kind", "") == "alert" and any(d.applies_in(year) for d, _ in one.sources)
+        found.append((name, " ".join(_sentences(ops, one, last, year)), grave))
+    return found
+
+
+def _episode(watched: _Watched, values: Sequence[Value]) -> Value | None:
+    """The last value of an episode that is still on. Only a valid value under the level ends one."""
+    last, run, follows = None, 0, None
+    for value in (v for v in values if v.pollutant == watched.level.pollutant and v.valid):
+        if watched.level.exceeded_by(_mass(value)):
+            run = run + 1 if value.start == follows else 1
+            last = value if last or run >= watched.run else None
+        else:
+            last, run = None, 0
+        follows = value.end
+    return last
+
+
+def _sentences(ops: Operations, watched: _Watched, last: Value, year: int) -> Iterator[str]:
+    level = watched.level
+    what = f"{level.kind} threshold" if isinstance(level, Threshold) else "limit value"
+    run = f" for {watched.run} hours in a row" if watched.run > 1 else ""
+    yield (
+        f"{NAMES[level.pollutant]} is over the {what} of {level.value:g} ug/m3{run}: "
+        f"{_mass(last):.1f} in the {watched.period} from {iso(last.start)}."
+    )
+    if isinstance(level, LimitValue) and watched.period != "year":
+        since = edges("year", last.start, last.start + 1, ops.config.station.utc_offset_s)[0]
+        series = ops.store.values.series(last.analyser, watched.period, since, last.end)[level.pollutant]
+        count = sum(map(level.exceeded_by, (series.ppb[series.valid] * UG_PER_PPB[level.pollutant]).tolist()))
+        yield f"That makes {count} in {year}."
+    for directive, own in watched.sources:
+        when = "" if directive.applies_in(year) else f", from {directive.from_year},"
+        allowed = getattr(own, "allowed", 0)
+        yield f"{directive.name}{when} {f'allows {allowed} a year' if allowed else 'sets it'}."
+
+
+def _mass(value: Value) -> float:
+    return (value.ppb or 0) * UG_PER_PPB[value.pollutant]

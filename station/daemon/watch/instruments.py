@@ -1,0 +1,117 @@
+"""The alarms that polling shows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from drivers.base import Mode, Reading
+from station.config.alarms import Bounds
+from station.daemon.context import Station
+from station.daemon.live import Live, Polled
+from station.daemon.watch.steady import Steady
+from station.metrology.units import MINUTE, format_duration
+
+MARGIN = 0.02  # of a bound's size: how far back inside a diagnostic must come
+WARNING_AFTER_S = MINUTE
+_OF_A_READING = ("analyser_fault", "analyser_warning", "not_measuring", "stuck_signal")
+
+
+class Instruments:
+    def __init__(self, station: Station, steady: Steady) -> None:
+        self._station, self._steady, self._config = station, steady, station.config.alarms
+        self._lives = [*station.analysers.values(), *station.sensors.values()]
+        self._bounds = {live.id: self._config.bounds_of(live.id) for live in self._lives}
+        self._unchanged: dict[str, Polled] = {}  # the first poll with the present readings
+        self._moved: set[str] = set()
+
+    def polled(self, live: Live, polled: Polled | None) -> None:
+        if polled:
+            first = self._unchanged.setdefault(live.id, polled)
+            if first.no_ppb != polled.no_ppb or first.nox_ppb != polled.nox_ppb:
+                self._unchanged[live.id] = polled
+                self._moved.add(live.id)
+
+    def look(self, in_maintenance: Collection[str]) -> None:
+        """A technician at work is not told of what they are doing, and a lost link hides all else."""
+        for live in self._lives:
+            attended = live.id in in_maintenance
+            self._link(live, attended)
+            if attended or live.error or live.reading is None:
+                for name in (*_OF_A_READING, *(f"bounds:{name}" for name in self._bounds[live.id])):
+                    self._steady.hold(live.id, name)
+                continue
+            for name, bounds in self._bounds[live.id].items():
+                self._diagnostic(live.id, name, live.reading.diagnostics.get(name, math.nan), bounds)
+            self._health(live, live.reading)
+            if live.id in self._station.analysers:
+                self._measuring(live, live.reading)
+                self._stuck(live)
+
+    def _link(self, live: Live, attended: bool) -> None:
+        if live.failing_since is None:
+            if live.reading:
+                self._steady.set(live.id, "link_lost", None)
+                return
+        elif not attended:
+            silent = self._station.clock.monotonic() - live.failing_since
+            if silent >= self._config.link_lost_after:
+                self._steady.set(
+                    live.id, "link_lost", f"No reading for {format_duration(silent)}: {live.error}"
+                )
+                return
+        self._steady.hold(live.id, "link_lost")
+
+    def _health(self, live: Live, reading: Reading) -> None:
+        if reading.mode == Mode.UNKNOWN and not reading.faults:  # no status, so no word of faults either
+            self._steady.hold(live.id, "analyser_fault")
+        else:
+            fault = (
+                f"Fault: {', '.join(reading.faults)}. Its readings are left out." if reading.faults else None
+            )
+            self._steady.set(live.id, "analyser_fault", fault)
+        warning = f"It warns of: {', '.join(reading.warnings)}." if reading.warnings else None
+        self._steady.set(live.id, "analyser_warning", warning, "warning", WARNING_AFTER_S)
+
+    def _measuring(self, live: Live, reading: Reading) -> None:
+        if live.testing or reading.faults:
+            self._steady.hold(live.id, "not_measuring")
+            return
+        why = None
+        if reading.mode == Mode.UNKNOWN:
+            why = "It does not say which gas it measures"
+        elif reading.mode != Mode.SAMPLE:
+            why = f"It has been left in {reading.mode.value} mode"
+        elif reading.warming_up:
+            why = "It is still warming up"
+        elif math.isnan(reading.no + reading.nox):
+            why = "It gives no NO or no NOx"
+        text = why and f"{why}, so its readings are left out. Look at its front panel."
+        self._steady.set(live.id, "not_measuring", text, after=self._config.not_measuring_after)
+
+    def _stuck(self, live: Live) -> None:
+        first = self._unchanged.get(live.id)
+        still = live.last.monotonic - first.monotonic if live.last and first else 0
+        if first and still >= self._station.config.methods[live.id].stuck_after:
+            text = (
+                f"NO has read {first.no_ppb:g} and NOx {first.nox_ppb:g} ppb for {format_duration(still)}. "
+                "Compare with the front panel, and restart the analyser if it has frozen."
+            )
+            self._steady.set(live.id, "stuck_signal", text, "warning")
+        elif live.id in self._moved:
+            self._moved.discard(live.id)
+            self._station.alarms.set(live.id, "stuck_signal", None)  # an hour must pass before it can return
+        else:
+            self._steady.hold(live.id, "stuck_signal")
+
+    def _diagnostic(self, instrument: str, name: str, value: float, bounds: Bounds) -> None:
+        alarm, text = f"bounds:{name}", None
+        sizes = [
+            abs(edge) for edge in (bounds.max - bounds.min, bounds.min, bounds.max) if math.isfinite(edge)
+        ]
+        margin = MARGIN * sizes[0] if sizes and self._steady.stands(instrument, alarm) else 0
+        if value > bounds.max - margin:
+            text = f"{name} is {value:.4g}, and should stay under {bounds.max:g}."
+        elif value < bounds.min + margin:
+            text = f"{name} is {value:.4g}, and should stay over {bounds.min:g}."
+        self._steady.set(instrument, alarm, text, "warning", self._config.out_of_bounds_after)
