@@ -115,7 +115,7 @@ class Analyser(ABC):
         """Records of the analyser's own log that lie within [start, end) on the station's clock."""
         return []
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """Undo whatever the constructor did to the link."""
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from simulators.faults import Faults
     from simulators.server import FrontEnd, Server
 
 MAX_REQUEST_BYTES = 4096
@@ -89,6 +90,10 @@ class Line:
             waiting[-1] += faults.junk + reply
         elif delay > 0:
             waiting.append(faults.junk + reply)
-            self._loop.call_later(delay, lambda: waiting and self.send(waiting.popleft(), faults.fragments))
+            self._loop.call_later(delay, self._send_oldest, waiting, faults)
         else:
             self.send(faults.junk + reply, faults.fragments)
+
+    def _send_oldest(self, waiting: deque[bytes], faults: Faults) -> None:
+        if waiting:
+            self.send(waiting.popleft(), faults.fragments)

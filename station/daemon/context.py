@@ -60,6 +60,7 @@ class Station:
         self.analysers = {c.id: Live(c, connect(c)) for c in config.analysers if c.polled}
         self.sensors = {c.id: Live(c, connect(c)) for c in config.sensors}
         self.outputs: dict[str, OutputState] = {}
+        self.url: str | None = None  # of the page, once it is served
         self.alarms = Board(clock, self.record_later)
         self.tasks = Supervisor(clock, self.alarms)
 
