@@ -42,6 +42,10 @@ class Item(NamedTuple):
     due: float | None  # None if nothing has started its interval
     failed: Event[Fact] | None = None  # a failure that nothing has yet put right
 
+    def how(self, polled: bool) -> str:
+        """The command that does it. We cannot run a check on an analyser that only takes imports."""
+        return self.command if polled else self.command.replace(" check ", " record ")
+
     def state(self, now: float) -> str:
         if self.failed:
             return "failed"
@@ -66,7 +70,7 @@ def due(
             "days_left": None if item.due is None else round((item.due - now) / DAY, 1),
             "last": iso(item.last.at) if item.last else None,
             "event": event.id if (event := item.failed or item.last) else None,
-            "command": item.command if one.polled else item.command.replace(" check ", " record "),
+            "command": item.how(one.polled),
         }
         for one in config.chosen(analyser)
         for item in items(histories[one.id], config.methods[one.id])
@@ -85,6 +89,8 @@ def _check(check: ev.Check, history: History, method: Method) -> Item:
     results = [event for event in of_kind(history.events, ev.Result) if event.fact.check == check]
     last = next((event for event, _ in reversed(marks) if event.fact.kind == check), None)
     deadline = marks[-1][1] if marks else None
+    if deadline is None and (began := of_kind(history.events, ev.PollingStarted)):  # never calibrated
+        deadline = began[0].at + method.overdue.calibration
     since = (last.at, last.id) if last else (-math.inf, 0)
     for event in history.events:
         if check != "zero-span" and _calls_for(event.fact, check) and (event.at, event.id) > since:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,8 +14,9 @@ from station.cli.common import print_json, warn
 from station.cli.opening import opened, person
 from station.metrology import events as ev
 from station.metrology.events import Event, Fact, Verdict
-from station.metrology.units import HOUR, format_duration
+from station.metrology.units import HOUR
 from station.operations import Operations
+from station.store.values import Change
 from station.text import printable
 from station.times import iso, parse_time
 
@@ -44,8 +45,8 @@ def figure(text: str, *names: str, unit: str = "PPB") -> Any:
     return typer.Option(*names, parser=number, metavar=unit, help=text)
 
 
-def moment(at: str | None) -> float | None:
-    return None if at is None or at.strip().lower() == "now" else parse_time(at, "--at")
+def moment(at: str | None, option: str = "--at") -> float | None:
+    return None if at is None or at.strip().lower() == "now" else parse_time(at, option)
 
 
 def write(
@@ -58,8 +59,9 @@ def write(
         event = job(ops, who)
         ops.refresh()
         touched = [event.analyser] if event.analyser else ops.config.methods
-        changed = sum(change.values for name in touched for change in ops.store.values.changes(name, seq))
-        warnings = list(_warnings(ops, event))
+        changes = [(name, change) for name in touched for change in ops.store.values.changes(name, seq)]
+        changed = sum(change.values for _, change in changes)
+        warnings = [*_warnings(ops, event), *_once_verified(ops, changes)]
     if as_json:
         print_json(logbook.entry(event) | {"values_changed": changed, "warnings": warnings})
     else:
@@ -67,6 +69,18 @@ def write(
         print(f"{changed:,} {'value' if changed == 1 else 'values'} changed.")
     for warning in warnings:
         warn(printable(warning))
+
+
+def _once_verified(ops: Operations, changes: Sequence[tuple[str, Change]]) -> Iterator[str]:
+    hit = {
+        event.id
+        for name, change in changes
+        if change.period == "hour"
+        for event in ev.of_kind(ops.history(name).events, ev.Verified)
+        if event.fact.start < change.last + HOUR and event.fact.end > change.first
+    }
+    for number in sorted(hit):
+        yield f"values that event {number} marked as verified have changed. Report them again if need be."
 
 
 def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
@@ -87,11 +101,16 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
         yield "a calibration is now due, and `station due` lists what else."
     if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:
         yield "its certificate had already expired."
-    if isinstance(fact, ev.MaintenanceStarted) and ops.now() - event.at > HOUR:
-        window = logbook.in_maintenance(history, event.at)
-        if window and window.end > ops.now():
-            length = format_duration(ops.now() - event.at)
-            yield f"all {length} since are left out until you enter `station maintenance stop --at TIME`."
+    subject = ops.store.events.get(fact.event) if isinstance(fact, ev.Retraction | ev.Acceptance) else event
+    undid_a_stop = subject and subject is not event and isinstance(subject.fact, ev.MaintenanceEnded)
+    if subject and (isinstance(fact, ev.MaintenanceStarted) or undid_a_stop):
+        window = logbook.in_maintenance(history, subject.at)  # it may run on to the end of a later visit
+        if window and (undid_a_stop or min(window.end, ops.now()) - window.start > HOUR):
+            until = "now" if window.end > ops.now() else iso(window.end)
+            yield (
+                f"everything from {iso(window.start)} until {until} is left out as maintenance. "
+                "`station maintenance stop --at TIME` ends it sooner."
+            )
     if isinstance(fact, ev.Correction):
         if not (fact.uncertainty_percent or fact.uncertainty_ppb):
             yield "no uncertainty was given, so the correction counts as exact."
@@ -105,7 +124,6 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
         if not any(since < fact.end and until > fact.start for since, until in covered):
             yield "there are no values in that time. Check the dates; they are UTC unless they say."
     kept_from = ops.store.progress.kept_from(event.analyser)
-    subject = ops.store.events.get(fact.event) if isinstance(fact, ev.Retraction | ev.Acceptance) else event
     began = (subject.fact.start if isinstance(subject.fact, ev.Span) else subject.at) if subject else math.inf
     if began < kept_from and not isinstance(fact, ev.Note | ev.Verified):
         yield f"values before {iso(kept_from)} are final: station.keep_samples discarded their samples."

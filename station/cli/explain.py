@@ -48,14 +48,9 @@ def explain(
     period = asked["period"] or "hour"
     with opened(config) as ops:
         when = None if asked["time"] is None else parse_time(asked["time"])
-        if (
-            when is not None
-            and period.lower() in ("day", "year")
-            and len((asked["time"] or "").strip()) <= 10
-        ):
-            when -= ops.history(
-                ops.config.analyser(analyser).id
-            ).utc_offset_s  # a date names the station's day
+        only_a_date = len((asked["time"] or "").strip()) <= len("2026-03-01")
+        if when is not None and only_a_date and period.lower() in ("day", "year"):  # the station's own day
+            when -= ops.history(ops.config.analyser(analyser).id).utc_offset_s
         found = explaining.explain(ops, analyser, asked["pollutant"] or "no2", period, when, samples)
     if as_json:
         print_json(found)

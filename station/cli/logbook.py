@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -20,28 +19,46 @@ from station.cli.common import (
 )
 from station.cli.entering import AtOption, ReasonOption, moment, write
 from station.cli.opening import opened
+from station.metrology.events import Event, Fact
+from station.operations import Operations
 from station.times import parse_range
 
 maintenance = typer.Typer(no_args_is_help=True, help="Leave readings out while you work on the analyser.")
 
 
-def _switch(on: bool) -> Callable[..., None]:
-    def command(
-        at: AtOption = None,
-        reason: ReasonOption = "",
-        by: ByOption = None,
-        analyser: AnalyserOption = None,
-        config: ConfigOption = None,
-        as_json: JsonOption = False,
-    ) -> None:
-        when = moment(at)
-        write(config, by, as_json, lambda ops, who: logbook.maintenance(ops, analyser, on, reason, who, when))
+@maintenance.command("start")
+def start_maintenance(
+    at: AtOption = None,
+    until: Annotated[str | None, typer.Option(help="When it ended, for a visit that is over.")] = None,
+    reason: ReasonOption = "",
+    by: ByOption = None,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Leave readings out from now on, or from --at."""
+    began = moment(at)
 
-    return command
+    def job(ops: Operations, who: str) -> Event[Fact]:
+        if until is None:
+            return logbook.maintenance(ops, analyser, True, reason, who, began)
+        return logbook.visit(ops, analyser, began, moment(until, "--until"), reason, who)
+
+    write(config, by, as_json, job)
 
 
-maintenance.command("start", help="Leave readings out from now on, or from --at.")(_switch(True))
-maintenance.command("stop", help="Use the readings again.")(_switch(False))
+@maintenance.command("stop")
+def stop_maintenance(
+    at: AtOption = None,
+    reason: ReasonOption = "",
+    by: ByOption = None,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Use the readings again."""
+    when = moment(at)
+    write(config, by, as_json, lambda ops, who: logbook.maintenance(ops, analyser, False, reason, who, when))
 
 
 def note(

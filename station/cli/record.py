@@ -9,8 +9,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from station import logbook
+from station.cli import past
 from station.cli.common import AnalyserOption, ByOption, ConfigOption, JsonOption
 from station.cli.entering import AtOption, EndOption, ReasonOption, StartOption, figure, moment, number, write
+from station.cli.logbook import maintenance, note
 from station.errors import InputError
 from station.logbook import results
 from station.logbook.results import Entry
@@ -227,3 +229,11 @@ def manifold_test(
 def clock_doubt(entry: Entry, start: StartOption, end: EndOption) -> Event[Fact]:
     """A time in which the stamps may be wrong. Its values are flagged, and stay valid."""
     return _enter(entry, ev.ClockDoubt, **logbook.span_of(entry.ops, *parse_range(start, end)))
+
+
+# The entries that have a command of their own are forms too.
+app.add_typer(maintenance, name="maintenance")
+app.command("note")(note)
+app.command("invalidation")(past.invalidate)
+app.command("correction")(past.correct)
+app.command("verification")(past.verify)

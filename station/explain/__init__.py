@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from station.errors import InputError
-from station.explain.arithmetic import arithmetic
+from station.explain.arithmetic import Step, arithmetic, from_samples
 from station.explain.budget import budget_of
 from station.explain.samples import account, imported
 from station.explain.subject import Subject
@@ -61,7 +61,7 @@ def explain(
             "budget": budget,
             "parts": _parts(subject),
             "revisions": [_revision(subject, value) for value in revisions],
-            "notes": _notes(subject, budget),
+            "notes": _notes(subject, budget, None if delivered else samples.steps),
         }
 
 
@@ -139,7 +139,8 @@ def _revision(subject: Subject, value: Value) -> dict[str, Any]:
     }
 
 
-def _notes(subject: Subject, budget: dict[str, Any] | None) -> list[str]:
+def _notes(subject: Subject, budget: dict[str, Any] | None, steps: list[Step] | None) -> list[str]:
+    """`steps` are given where the value is made of nothing else."""
     ops, name, notes = subject.ops, subject.value.analyser, []
     if subject.start < ops.store.progress.kept_from(name):
         notes.append(
@@ -149,6 +150,10 @@ def _notes(subject: Subject, budget: dict[str, Any] | None) -> list[str]:
         stale.start < subject.end and stale.end > subject.start for stale in ops.store.progress.stale(name)
     ):
         notes.append("This value is being computed again. Look again in a moment.")
+    elif steps and abs(from_samples(steps) - (subject.value.ppb or 0)) > 1e-4:
+        notes.append(
+            f"The samples and today's logbook give {from_samples(steps):.4f} ppb, not the stored value."
+        )
     elif budget and abs(budget["combined_ppb"] - (subject.value.u or 0)) > 1e-4:
         notes.append("The budget is from today's logbook, and differs from the one stored with the value.")
     if keys := ops.unapplied(name, subject.start, subject.end):

@@ -10,10 +10,15 @@ import numpy as np
 from station.explain.subject import Subject
 from station.logbook.wording import NAMES
 from station.metrology.averages import longest_gap
+from station.metrology.events import Correction, Event
+from station.metrology.history import History
 from station.metrology.periods import SECONDS
+from station.metrology.quarters import finished
+from station.metrology.spans import share_within
 from station.metrology.units import COVERAGE_FACTOR, HOUR, QUARTER, UG_PER_PPB
 
 Step = dict[str, Any]
+LAST_DIGIT = 5e-5
 
 
 def arithmetic(subject: Subject, steps: Sequence[Step], budget: dict[str, Any] | None) -> list[str]:
@@ -36,11 +41,19 @@ def arithmetic(subject: Subject, steps: Sequence[Step], budget: dict[str, Any] |
 
 
 def _delivered(subject: Subject, seconds: int) -> Iterator[str]:
-    value = subject.value
-    given = subject.means[seconds].ppb[value.pollutant][0]
+    value, means = subject.value, subject.means[seconds]
+    given = means.ppb[value.pollutant][0]
     yield f"Imported as a finished mean of {given:.4f} ppb: no calibration or converter test applies"
-    if corrections := subject.history.corrections_in(subject.start, subject.end):
-        yield f"Corrected by {_events([event.id for event in corrections])}: {value.ppb:.4f} ppb"
+    applied: list[Event[Correction]] = []
+    for event in subject.history.corrections_in(subject.start, subject.end):
+        applied.append(event)
+        after = finished(means, History(applied))[value.pollutant].ppb[0]
+        share = share_within(means.start, seconds, event.fact.start, event.fact.end)[0]
+        yield (
+            f"Corrected by event {event.id}, which covers {share * 100:.4g} % of the time: "
+            f"{given:.4f} + {_signed(after - given)} = {after:.4f} ppb"
+        )
+        given = after
 
 
 def _step(subject: Subject, step: Step) -> Iterator[str]:
@@ -56,32 +69,55 @@ def _step(subject: Subject, step: Step) -> Iterator[str]:
     for channel in channels:
         one = step[channel]
         if used:
-            sums = f"({one['raw']:.4f} - {_signed(one['zero'])}) / {one['slope']:.6f} = {one['adjusted']:.4f}"
-            yield f"  {NAMES[channel]} channel = {sums} ppb, zero and slope {source}"
+            sums = f"({one['raw']:.4f} - {_signed(one['zero'])}) / {one['slope']:.7f}"
+            # Each sample has its own slope, and a mean of ratios is not quite the ratio of the means.
+            rest, why = one["adjusted"] - (one["raw"] - one["zero"]) / one["slope"], ""
+            if abs(rest) >= LAST_DIGIT:
+                sums, why = f"{sums} + {_signed(rest)}", "; the last term is from the slope moving meanwhile"
+            sums += f" = {one['adjusted']:.4f}"
+            yield f"  {NAMES[channel]} channel = {sums} ppb, zero and slope {source}{why}"
         else:
             yield f"  {NAMES[channel]} channel = {one['raw']:.4f} ppb as read, since no calibration applies"
-    if step["corrections"]:
-        moved = ", ".join(
-            f"{NAMES[channel]} channel = {step[channel]['corrected']:.4f}" for channel in channels
-        )
-        yield f"  Corrected by {_events(step['corrections'])}: {moved} ppb"
+    yield from _corrected(subject, step, {channel: step[channel]["adjusted"] for channel in channels})
     if pollutant != "no":
         no, nox, tests = step["no"]["corrected"], step["nox"]["corrected"], step["converter_tests"]
         no2 = (nox - no) / step["efficiency"]
         origin = f"{'the mean of' if len(tests) > 1 else 'from'} {_events(tests)}" if tests else "untested"
-        sums = f"({nox:.4f} - {_signed(no)}) / {step['efficiency']:.5f} = {no2:.4f}"
+        sums = f"({nox:.4f} - {_signed(no)}) / {step['efficiency']:.6f} = {no2:.4f}"
         yield f"  NO2 = {sums} ppb, converter {origin}"
         if pollutant == "nox":
             yield f"  NOx = {no:.4f} + {_signed(no2)} = {step['ppb']:.4f} ppb"
 
 
+def _corrected(subject: Subject, step: Step, level: dict[str, float]) -> Iterator[str]:
+    for event in (one for one in subject.history.corrections if one.id in step["corrections"]):
+        fact = event.fact
+        factor, offset = f"{fact.factor:.10g}", _signed(fact.offset)
+        for channel, before in list(level.items()):
+            if fact.channel in (channel, "both"):
+                level[channel] = before * fact.factor + fact.offset
+                sums = f"{_signed(before)} x {factor} + {offset}"
+            elif fact.channel == "no2" and channel == "nox":
+                no, efficiency = level["no"], step["efficiency"]
+                level[channel] = no + (before - no) * fact.factor + fact.offset * efficiency
+                sums = f"{no:.4f} + ({before:.4f} - {_signed(no)}) x {factor} + {offset} x {efficiency:.6f}"
+            else:
+                continue
+            sums += f" = {level[channel]:.4f}"
+            yield f"  {NAMES[channel]} channel = {sums} ppb, corrected by event {event.id}"
+
+
+def from_samples(steps: Sequence[Step]) -> float:
+    return float(sum(step["weight"] * step["ppb"] for step in steps))
+
+
 def _averaged(subject: Subject, steps: Sequence[Step]) -> Iterator[str]:
     value = subject.value
     method = subject.history.method_at((value.start + value.end) / 2)
+    if len(steps) > 1:
+        terms = " + ".join(f"{step['weight']:.7f} x {_signed(step['ppb'])}" for step in steps)
+        yield f"Together = {terms} = {from_samples(steps):.4f} ppb"
     if value.period == "quarter":
-        if len(steps) > 1:
-            terms = " + ".join(f"{step['weight']:.5f} x {_signed(step['ppb'])}" for step in steps)
-            yield f"Together = {terms} = {value.ppb:.4f} ppb"
         limit = subject.history.epoch_at(value.start + QUARTER / 2).detection_limit
         yield (
             f"The samples cover {value.capture * 100:.1f} % of the time. It is valid from "

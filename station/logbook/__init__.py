@@ -3,7 +3,7 @@
 from station.logbook.decisions import accept, awaiting, correct, invalidate, retract, verify
 from station.logbook.entering import enter, in_the_past, span_of, storable
 from station.logbook.reading import entries, entry
-from station.logbook.upkeep import change, cylinders, in_maintenance, maintenance, note
+from station.logbook.upkeep import change, cylinders, in_maintenance, maintenance, note, visit
 from station.logbook.wording import describe
 
 __all__ = [
@@ -25,4 +25,5 @@ __all__ = [
     "span_of",
     "storable",
     "verify",
+    "visit",
 ]

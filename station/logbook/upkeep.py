@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from station.errors import InputError
-from station.logbook.entering import built, enter, in_the_past
+from station.logbook.entering import built, enter, in_the_past, span_of
 from station.metrology import events as ev
 from station.metrology.events import Event, Fact, of_kind
 from station.metrology.flags import Flag
@@ -32,10 +32,27 @@ def maintenance(
             )
         if not on and not current:
             raise InputError(
-                f"{name} is not in maintenance at {iso(when)}. To enter a past visit, first give its "
-                "beginning with `station maintenance start --at TIME`."
+                f"{name} is not in maintenance at {iso(when)}. To enter a past visit: "
+                "`station maintenance start --at TIME --until TIME`."
             )
         return enter(ops, name, ev.MaintenanceStarted if on else ev.MaintenanceEnded, when, by, reason=reason)
+
+
+def visit(
+    ops: Operations, analyser: str | None, start: float | None, end: float | None, reason: str, by: str
+) -> Event[Fact]:
+    """Maintenance that is over. Both ends are entered at once, so that no later value is revised twice."""
+    span = span_of(ops, in_the_past(ops, start), in_the_past(ops, end))
+    with ops.store.writing():
+        for other in ops.history(ops.config.analyser(analyser).id).windows_in(span["start"], span["end"]):
+            if other.flag == Flag.MAINTENANCE:
+                raise InputError(
+                    f"this overlaps the maintenance from {iso(other.start)} (event {other.event}). "
+                    "Enter only the time outside it."
+                )
+        began = maintenance(ops, analyser, True, reason, by, span["start"])
+        maintenance(ops, analyser, False, reason, by, span["end"])
+        return began
 
 
 def change(

@@ -98,10 +98,10 @@ def _other(fact: Fact) -> str:
 def _decision(fact: ev.Span) -> str:
     match fact:
         case ev.Correction():
-            spreads = ((fact.uncertainty_percent, "%"), (fact.uncertainty_ppb, "ppb"))
-            stated = "".join(f" +- {figure:g} {unit}" for figure, unit in spreads if figure)
+            of_factor = f" +- {fact.uncertainty_percent:g} %" if fact.uncertainty_percent else ""
+            of_offset = f" +- {fact.uncertainty_ppb:g}" if fact.uncertainty_ppb else ""
             what = NAMES.get(fact.channel, "NO and NOx")
-            return f"{what} corrected (x {fact.factor:g}, {fact.offset:+g} ppb{stated})"
+            return f"{what} corrected (x {fact.factor:g}{of_factor}, {fact.offset:+g}{of_offset} ppb)"
         case ev.Verified():
             return f"Marked as {fact.level}"
         case ev.Imported():

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from station.metrology import events as ev
-from station.metrology.events import Verdict, of_kind
+from station.metrology.events import Event, Verdict, of_kind
 from station.metrology.history import History
 from station.metrology.units import DAY
 from station.metrology.verdicts import CHANNELS, baseline
@@ -43,12 +43,19 @@ class Trend(NamedTuple):
 
 
 def trends(history: History, least_checks: int) -> list[Trend]:
-    """Of the checks that share the baseline now in force. None until there are enough."""
+    """Of the checks that share a baseline in force: each gas has its own. None until there are enough."""
     checks = [event for event in of_kind(history.events, ev.ZeroSpan) if event.fact.verdict != Verdict.NONE]
-    first = baseline(history, math.inf, checks[-1].fact.span_gas, checks[-1].fact.source) if checks else None
-    later = [event for event in checks if first and event.fact.baseline == first.id]
-    if not first or len(later) + 1 < least_checks or later[-1].at - first.at < LEAST_SPAN_S:
-        return []
+    gases = dict.fromkeys((event.fact.span_gas, event.fact.source) for event in checks)
+    firsts = {first.id: first for gas in gases if (first := baseline(history, math.inf, *gas))}
+    found = []
+    for first in firsts.values():
+        later = [event for event in checks if event.fact.baseline == first.id]
+        if later and len(later) + 1 >= least_checks and later[-1].at - first.at >= LEAST_SPAN_S:
+            found += _of_one_gas(first, later)
+    return found
+
+
+def _of_one_gas(first: Event[ev.ZeroSpan], later: Sequence[Event[ev.ZeroSpan]]) -> list[Trend]:
     times, found = [first.at, *(event.at for event in later)], []
     for channel in later[-1].fact.drift:
         drifts = [event.fact.drift[channel] for event in later]

@@ -69,6 +69,8 @@ class Air:
         for directive in (one for one in directives if wanted is None or one.id in wanted):
             for one in directive.thresholds:
                 name = f"{one.pollutant}_{one.kind}:{one.value:g}"
+                if name in watched and watched[name].run != one.hours:
+                    name += f":{one.hours}h"
                 watched.setdefault(name, _Watched("hour", one.hours, one, [])).sources.append(
                     (directive, one)
                 )

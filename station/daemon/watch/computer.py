@@ -32,7 +32,7 @@ class Computer:
             alarm = f"backlog:{name}"
             waited = self._station.clock.now() - (output.waiting_since or math.inf)
             if output.backlog and waited >= self._config.backlog_after:
-                text = f"{output.backlog:,} values have waited up to {format_duration(waited)}, safe in the store."
+                text = f"{output.backlog:,} stored values have waited up to {format_duration(waited)}."
                 after = min(CATCH_UP_S, self._config.backlog_after)
                 self._steady.set("", alarm, f"{text} {output.error or ''}".strip(), "warning", after)
             elif output.connected:

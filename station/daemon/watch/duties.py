@@ -73,7 +73,8 @@ class Duties:
         for task in due.TASKS:
             item, late = self._items[task], None
             if item.due is not None and now >= item.due:
-                late = f"{item.title} has been due since {iso(item.due)[:10]}: `{item.command}`."
+                how = item.how(self.analyser.polled)
+                late = f"{item.title} has been due since {iso(item.due)[:10]}: `{how}`."
             alarms.set(name, f"overdue:{task}", late, "warning")
             if task != "calibration":  # one that failed is waiting
                 failed = item.failed and f"{logbook.describe(item.failed)}. See event {item.failed.id}."
@@ -90,8 +91,8 @@ class Duties:
         visit, text = self.in_maintenance(), None
         if visit and now - visit.start >= self._station.config.alarms.maintenance_reminder_after:
             text = (
-                f"Maintenance has been on for {format_duration(now - visit.start)}, and all readings are left "
-                "out. `station maintenance stop --at TIME` ends it when the work ended."
+                f"Maintenance has been on for {format_duration(now - visit.start)}, and all readings are "
+                "left out. `station maintenance stop --at TIME` ends it when the work ended."
             )
         self._station.alarms.set(self.analyser.id, "maintenance_left_on", text, "warning")
 
@@ -106,9 +107,9 @@ class Duties:
                 until = max(self._next_calibration(trend), now)
                 if trend.crosses(KEPT * limit, until) if stands else trend.crosses(limit, until, SURE):
                     text = (
-                        f"The {trend.channel} {what} drifts by {trend.per_day:+.3f} {unit} a day, and reaches its "
-                        f"limit of {limit:g} {unit} about {iso(trend.reaches(limit))[:10]}. The next calibration "
-                        f"is due on {iso(until)[:10]}: bring it forward."
+                        f"The {trend.channel} {what} drifts by {trend.per_day:+.3f} {unit} a day, and "
+                        f"reaches its limit of {limit:g} {unit} about {iso(trend.reaches(limit))[:10]}. "
+                        f"The next calibration is due on {iso(until)[:10]}: bring it forward."
                     )
             alarms.set(name, f"trend:{what}", text, "warning")
 

@@ -6,14 +6,16 @@ import math
 from collections.abc import Collection
 
 from drivers.base import Mode, Reading
-from station.config.alarms import Bounds
+from station.config.alarms import SHELTER, Bounds
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.daemon.watch.steady import Steady
-from station.metrology.units import MINUTE, format_duration
+from station.metrology.units import HOUR, MINUTE, QUARTER, format_duration
+from station.text import nearest
 
 MARGIN = 0.02  # of a bound's size: how far back inside a diagnostic must come
 WARNING_AFTER_S = MINUTE
+UNHEARD_S = HOUR  # some drivers ask for one diagnostic at a time, so each takes a while to come
 _OF_A_READING = ("analyser_fault", "analyser_warning", "not_measuring", "stuck_signal")
 
 
@@ -24,6 +26,8 @@ class Instruments:
         self._bounds = {live.id: self._config.bounds_of(live.id) for live in self._lives}
         self._unchanged: dict[str, Polled] = {}  # the first poll with the present readings
         self._moved: set[str] = set()
+        self._heard: dict[tuple[str, str], float] = {}  # when a diagnostic last had a figure
+        self._unused = {name for name, bounds in self._config.bounds.items() if SHELTER.get(name) != bounds}
 
     def polled(self, live: Live, polled: Polled | None) -> None:
         if polled:
@@ -31,9 +35,12 @@ class Instruments:
             if first.no_ppb != polled.no_ppb or first.nox_ppb != polled.nox_ppb:
                 self._unchanged[live.id] = polled
                 self._moved.add(live.id)
+            elif len(live.recent) > 1 and polled.monotonic - live.recent[-2].monotonic > QUARTER:
+                self._unchanged[live.id] = polled  # as for the flag: it may have moved during a silence
 
     def look(self, in_maintenance: Collection[str]) -> None:
         """A technician at work is not told of what they are doing, and a lost link hides all else."""
+        self._unused_bounds()
         for live in self._lives:
             attended = live.id in in_maintenance
             self._link(live, attended)
@@ -47,6 +54,23 @@ class Instruments:
             if live.id in self._station.analysers:
                 self._measuring(live, live.reading)
                 self._stuck(live)
+
+    def _unused_bounds(self) -> None:
+        """A misspelt name would otherwise guard nothing, and nobody would know."""
+        readings = [(live.id, live.reading) for live in self._lives]
+        for instrument, reading in readings:
+            for name in reading.diagnostics if reading and self._unused else ():
+                self._unused -= {name, f"{instrument}.{name}"}
+        text = None
+        if self._unused:
+            known = {name for _, reading in readings if reading for name in reading.diagnostics}
+            if not all(reading for _, reading in readings):
+                self._steady.hold("", "bounds_unused")
+                return
+            first = min(self._unused)
+            hint = nearest(first, known) if known else "They give no diagnostics at all."
+            text = f"No instrument gives '{first}', which alarms.bounds names. {hint}"
+        self._steady.set("", "bounds_unused", text, "warning", UNHEARD_S)
 
     def _link(self, live: Live, attended: bool) -> None:
         if live.failing_since is None:
@@ -105,7 +129,12 @@ class Instruments:
             self._steady.hold(live.id, "stuck_signal")
 
     def _diagnostic(self, instrument: str, name: str, value: float, bounds: Bounds) -> None:
-        alarm, text = f"bounds:{name}", None
+        alarm, text, now = f"bounds:{name}", None, self._station.clock.monotonic()
+        if not math.isnan(value):
+            self._heard[instrument, name] = now
+        elif now - self._heard.setdefault((instrument, name), now) < UNHEARD_S:
+            self._steady.hold(instrument, alarm)
+            return
         sizes = [
             abs(edge) for edge in (bounds.max - bounds.min, bounds.min, bounds.max) if math.isfinite(edge)
         ]
