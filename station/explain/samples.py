@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from station.derive import BLOCK_S
 from station.explain.subject import Subject
 from station.metrology.adjust import Adjusted, adjust, along, memory_s
 from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
-from station.metrology.units import HOUR, QUARTER
+from station.metrology.units import DAY, HOUR, QUARTER
 from station.times import iso
 
+BLOCK_S = 3 * DAY  # read at a time
 MOST_SPANS = 200
 _USED = -1
 # A sample is counted once, under the first of these that applies to it.
