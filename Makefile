@@ -7,6 +7,7 @@ demo: .venv/demo.ok
 	$(BIN)/station demo
 
 test: .venv/dev.ok
+	$(BIN)/python -m compileall -q station drivers simulators
 	$(BIN)/pytest -n 3 -q
 
 lint: .venv/dev.ok

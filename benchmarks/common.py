@@ -1,5 +1,6 @@
 """Measuring processes. Every benchmark is run from the checkout, as `python -m benchmarks.NAME`."""
 
+import compileall
 import contextlib
 import json
 import os
@@ -11,6 +12,9 @@ from typing import NamedTuple
 
 STATION = (sys.executable, "-m", "station")
 SIMULATOR = str(Path(sys.executable).with_name("station-sim"))
+
+for package in ("station", "drivers", "simulators"):  # as pip does for ours and for the baselines
+    compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
 
 
 class Cost(NamedTuple):

@@ -1,5 +1,5 @@
 import sys
 
-from station.cli import main
+from station.cli import program
 
-sys.exit(main())
+sys.exit(program())

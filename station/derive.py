@@ -22,7 +22,7 @@ from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
 from station.store import Store
 from station.store.progress import Stage, Stale
 
-BLOCK_S = 7 * DAY  # small enough for the processor's cache at 10 s, and for a small machine at 1 Hz
+BLOCK_S, BLOCK_SAMPLES = 14 * DAY, 125_000  # the most of each in one block, unless a single day has more
 
 
 def close(store: Store, analyser: str, now: float) -> None:
@@ -52,6 +52,12 @@ def step(store: Store, analyser: str, now: float) -> int | None:
         done_until, computed = work(store, analyser, store.events.history(analyser), stale[0])
         store.progress.mark_fresh(analyser, stale[0].stage, stale[0].start, done_until)
         return store.values.put(analyser, computed, now, stale[0].cause)
+
+
+def block_s(store: Store, analyser: str, start: float) -> int:
+    """How much time from `start` to read at once, so that memory does not grow with the polling rate."""
+    daily = store.samples.most_in_a_day(analyser, start, start + BLOCK_S)
+    return min(max(BLOCK_SAMPLES // (daily + 1), 1) * DAY, BLOCK_S)
 
 
 def usable_samples(store: Store, analyser: str, history: History, start: float, end: float) -> Samples:
@@ -86,7 +92,7 @@ def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple
     done_until, computed = stale.end, {}
     if ahead:
         start = floor_to(ahead[0][0], HOUR)
-        end = min(ceil_to(ahead[0][1], HOUR), start + BLOCK_S)
+        end = min(ceil_to(ahead[0][1], HOUR), start + block_s(store, analyser, start))
         values = compute(store, analyser, history, start, end)
         periods: dict[Period, int] = {"quarter": QUARTER, "hour": HOUR}
         for period, seconds in periods.items():

@@ -25,7 +25,8 @@ from station.times import iso
 
 F = TypeVar("F", bound=Fact)
 
-GIVE_WAY_S = 0.003  # between the blocks of a long job, so that the daemon's own writes get in
+# A long job pauses between blocks now and then, so that the daemon's own writes get in.
+GIVE_WAY_S, GIVE_WAY_EVERY_S = 0.003, 0.1
 
 
 class Operations:
@@ -87,11 +88,13 @@ class Operations:
 
     def refresh(self, analyser: str | None = None) -> int:
         """Compute all stale values. Returns how many changed."""
-        changed = 0
+        changed, paused = 0, time.monotonic()
         for name in [analyser] if analyser else self.config.methods:
             while (count := derive.step(self.store, name, self.now())) is not None:
                 changed += count
-                time.sleep(GIVE_WAY_S)
+                if time.monotonic() - paused > GIVE_WAY_EVERY_S:
+                    time.sleep(GIVE_WAY_S)
+                    paused = time.monotonic()
         return changed
 
     def cover(self, analyser: str, imported: Event[ev.Imported], finest: int = QUARTER) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -70,10 +71,18 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    args = list(sys.argv[1:] if argv is None else argv)
+def program() -> int:
+    """`main`, tuned for a process of its own."""
     # One thread is plenty for our sums, and a pool costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # imports and rows of the store make many objects, and few cycles
+    status = main()
+    gc.freeze()  # nothing is left that needs collecting before the exit
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name with an accent, in a locale without it
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -23,6 +23,8 @@ _PATIENCE_S = 5
 @contextlib.contextmanager
 def opened(path: Path | None) -> Iterator[Operations]:
     """The values are up to date on entry, and again on leaving. A running daemon then publishes them."""
+    # Once glibc has freed a block this large, it reuses memory instead of mapping it anew for each array.
+    bytes(30_000_000)
     config = load_config(path)
     folder, running, ahead = config.station.data_dir, True, 0.0
     try:

@@ -39,12 +39,20 @@ def unpack(data: bytes, count: int) -> Samples:
             form, width, length = _HEADER.unpack_from(data, position)
             position += _HEADER.size + length
             planes = np.frombuffer(zlib.decompress(data[position - length : position]), np.uint8)
-            columns.append(_decode(form, width, planes.reshape(width, -1).T.copy().ravel(), count))
+            columns.append(_decode(form, width, _interleaved(planes.reshape(width, -1)), count))
         if any(len(column) != count for column in columns):
             raise ValueError("a column has the wrong length")
         return Samples(*columns)
     except (struct.error, zlib.error, TypeError) as error:
         raise ValueError(str(error)) from error
+
+
+def _interleaved(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Plane by plane, which is several times faster than numpy's own transposition of bytes."""
+    raw = np.empty(planes.size, np.uint8)
+    for place, plane in enumerate(planes):
+        raw[place :: len(planes)] = plane
+    return raw
 
 
 def _encode(column: NDArray[Any]) -> tuple[int, NDArray[Any]]:
@@ -82,8 +90,8 @@ def _decode(form: int, width: int, raw: NDArray[np.uint8], count: int) -> NDArra
         return np.broadcast_to(raw.view("<i8" if form == _CONSTANT_INTEGER else "<f8"), count)
     if form == _FLOAT:
         return raw.view(f"<f{width}").astype(np.float64)
-    folded = raw.view(f"<u{width}").astype(np.uint64)
-    integers = np.cumsum((folded >> 1).view(np.int64) ^ -(folded & 1).view(np.int64))
+    folded = raw.view(f"<u{width}")
+    integers = np.cumsum(((folded >> 1) ^ -(folded & 1)).view(f"<i{width}"), dtype=np.int64)
     if form == _INTEGER:
         return integers
     if form > _MOST_DECIMALS:

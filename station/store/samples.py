@@ -64,6 +64,11 @@ class SampleStore:
         )
         return sorted(day * DAY for (day,) in self._db.run(sql, analyser, _DAY_MS))
 
+    def most_in_a_day(self, analyser: str, start: float, end: float) -> int:
+        """How many samples the largest chunk between two times holds."""
+        sql = "SELECT max(count) FROM chunk WHERE analyser = ? AND day > ? AND day < ?"
+        return int(self._db.one(sql, analyser, start / DAY - 1, end / DAY) or 0)
+
     def seal(self, analyser: str) -> None:
         with self._db.writing():
             self.add(analyser, POLLED, self._recent(analyser, -np.inf, np.inf))

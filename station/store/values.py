@@ -10,7 +10,7 @@ import numpy as np
 
 from station.metrology.flags import Flag
 from station.metrology.periods import PERIODS, Period, Series, Values, end_of
-from station.metrology.samples import Floats
+from station.metrology.samples import Floats, Ints
 from station.metrology.units import POLLUTANTS, Pollutant
 from station.store.connection import Connection
 
@@ -147,30 +147,30 @@ class ValueStore:
 
     def _stored(
         self, analyser: str, period: Period, start: float, end: float
-    ) -> dict[Pollutant, tuple[Series, Floats]]:
+    ) -> dict[Pollutant, tuple[Series, Ints]]:
+        # Fetching costs by the column, so small whole numbers travel together.
         rows = self._db.run(
-            "SELECT pollutant, start, ppb, u, u_missing, valid, capture, flags, revision FROM value "
-            f"WHERE {_RANGE} ORDER BY start, seq",
+            "SELECT start, ppb, u, u_missing, capture, flags * 2 + valid, revision * 4 + pollutant "
+            f"FROM value WHERE {_RANGE} ORDER BY start, seq",
             analyser,
             PERIODS.index(period),
             float(start),
             float(end),
         )
-        table = np.array(rows, np.float64).reshape(-1, 9)
+        table = np.fromiter(itertools.chain.from_iterable(rows), np.float64, 7 * len(rows)).reshape(-1, 7)
+        flags, valid = np.divmod(table[:, 5].astype(np.int64), 2)
+        revisions, pollutants = np.divmod(table[:, 6].astype(np.int64), 4)
         stored = {}
         for number, pollutant in enumerate(POLLUTANTS):
-            own = table[table[:, 0] == number]
-            _, starts, ppb, u, missing, valid, capture, flags, revision = own[
-                np.diff(own[:, 1], append=np.inf) > 0
-            ].T
-            series = Series(
-                starts.astype(np.int64), ppb, u, missing, valid > 0, capture, flags.astype(np.int64)
-            )
-            stored[pollutant] = (series, revision)
+            own = np.flatnonzero(pollutants == number)
+            last = own[np.diff(table[own, 0], append=np.inf) > 0]
+            starts, ppb, u, missing, capture = table[last, :5].T
+            series = Series(starts.astype(np.int64), ppb, u, missing, valid[last] > 0, capture, flags[last])
+            stored[pollutant] = (series, revisions[last])
         return stored
 
 
-def _changes(new: Series, old: Series, old_revision: Floats) -> Floats:
+def _changes(new: Series, old: Series, old_revision: Ints) -> Floats:
     """The rows of `new` that differ from `old`, each with its revision as a last column."""
     table = np.column_stack([*new.columns, np.ones(len(new))])
     changed = np.ones(len(new), np.bool_)
