@@ -1,0 +1,82 @@
+// Numbers, names and times as they are shown. Times are the station's, whatever zone the browser is in.
+
+export const MINUTE = 60;
+export const HOUR = 3600;
+export const DAY = 86400;
+export const UNIT = "µg/m³";
+export const POLLUTANTS = { no2: "NO₂", no: "NO", nox: "NOx" };
+export const CHECKS = {
+  "zero-span": "Zero and span",
+  calibration: "Calibration",
+  converter: "Converter test",
+  "lack-of-fit": "Lack of fit",
+};
+export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+export const zone = { offset: 0 };
+
+export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
+
+export const iso = (t) => `${new Date(t * 1000).toISOString().slice(0, 19)}Z`;
+
+/** 2026-03-01T10:00:00, on the station's clock. */
+export const local = (time) => iso(seconds(time) + zone.offset).slice(0, 19);
+
+export const fromLocal = (text) => seconds(`${text}Z`) - zone.offset;
+
+export const clock = (time) => local(time).slice(11, 16);
+
+export function day(time, withYear = false) {
+  const [year, month, date] = local(time).slice(0, 10).split("-").map(Number);
+  return `${date} ${MONTHS[month - 1]}${withYear ? ` ${year}` : ""}`;
+}
+
+export const moment = (time, withYear = false) => `${day(time, withYear)} ${clock(time)}`;
+
+export function period(from, to) {
+  const [start, end] = [from, to].map(seconds);
+  if (end - start === DAY && clock(start) === "00:00") return day(start, true);
+  return `${moment(start, true)}${day(start, true) === day(end, true) ? `–${clock(end)}` : ` – ${moment(end, end - start > 60 * DAY)}`}`;
+}
+
+export const zoneName = () =>
+  zone.offset ? `UTC${zone.offset > 0 ? "+" : "−"}${iso(Math.abs(zone.offset)).slice(11, 16)}` : "UTC";
+
+export function duration(length) {
+  const minutes = Math.round(length / MINUTE);
+  if (length < 90) return `${Math.round(length)} s`;
+  if (minutes < 60) return `${minutes} min`;
+  if (length < 10 * HOUR) return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+  return length < 2 * DAY ? `${Math.round(length / HOUR)} h` : `${Math.round(length / DAY)} days`;
+}
+
+export function relative(time, now) {
+  const ahead = seconds(time) - now;
+  return ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
+}
+
+export function number(value, decimals = 1) {
+  if (value == null) return "–";
+  const text = Math.abs(value).toFixed(decimals);
+  return value < 0 && Number(text) ? `−${text}` : text;
+}
+
+export const signed = (value, decimals = 1) => (value > 0 ? "+" : "") + number(value, decimals);
+
+export const measured = (value, uncertainty) =>
+  number(value) + (uncertainty == null ? "" : ` ± ${number(uncertainty)}`);
+
+export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").replace(/\b(no2?|co2|nh3|h2o)\b(?! value)/g, (gas) => gas.toUpperCase());
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+const UNITS = { lpm: "l/min", mmhg: "mmHg", hpa: "hPa", c: "°C", volts: "V", mv: "mV", percent: "%", ppb: "ppb" };
+
+/** A diagnostic's name ends in its unit. Gives [name, figure]. */
+export function diagnostic([key, value]) {
+  const [, name, unit] = key.match(/^(.+)_([a-z]+)$/) ?? [];
+  const figure = number(value, Math.abs(value) < 10 ? 2 : 1);
+  const label = (text) => sentence(words(text)).replace(/^Pmt/, "PMT");
+  return Object.hasOwn(UNITS, unit) ? [label(name), `${figure} ${UNITS[unit]}`] : [label(key), figure];
+}
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
