@@ -6,7 +6,7 @@ import functools
 from abc import abstractmethod
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from station import logbook
 from station.daemon.context import Request, Station
@@ -61,6 +61,13 @@ class _Invalidate(_Request):
 
 class _Accept(_Request):
     event: int = Field(ge=1, le=2**62)
+
+    @field_validator("event", mode="before")
+    @classmethod
+    def _not_a_switch(cls, event: object) -> object:
+        if isinstance(event, bool):  # which would pass for event 1
+            raise ValueError("should be the number of an event")
+        return event
 
     def enter(self, ops: Operations, by: str) -> Event[Fact]:
         return logbook.accept(ops, self.event, self.reason, by, self.analyser)
