@@ -1,0 +1,157 @@
+"""What must be true at the campaign's end. Each function returns what it finds against its claim."""
+
+import math
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.campaign.hut import AIR, ANALYSERS, POLL_S, STATION
+from station import derive
+from station.metrology.events import PollingStarted, of_kind
+from station.metrology.periods import PERIODS
+from station.metrology.samples import State
+from station.metrology.spans import difference
+from station.operations import Operations
+from station.records import value_record
+from station.store import Store
+from station.store.samples import POLLED
+
+MOST_LOST_S = 10
+GAS_OFF_S = 60  # with the daemon running and the wire sound; it tries every 30 s at the least
+RECONTACT_S = 15  # the driver's time-out and longest back-off, and the next poll
+ROUNDING = 2e-5  # records have five decimals
+# A mean's noise is 0.003 ppb, and one reading of zero gas takes 0.2 ppb or more from a quarter-hour.
+TRACE_PPB = 0.03
+
+
+def key(record):
+    return record["analyser"], record["period"], record["pollutant"], record["start"]
+
+
+def last_revisions(store):
+    values = (value for name in ANALYSERS for p in PERIODS for value in store.values.latest(name, p))
+    return {key(record): record for record in (value_record(STATION, value) for value in values)}
+
+
+def every_revision(store):
+    return [value_record(STATION, value) for value in store.values.after(0, store.values.last_seq())]
+
+
+def differences(ours, theirs, ignored=()):
+    def same(a, b):
+        return abs(a - b) <= ROUNDING if isinstance(a, float) and isinstance(b, int | float) else a == b
+
+    found = [f"{k} is missing" for k in sorted(ours.keys() - theirs.keys())]
+    found += [f"{k} is not in the store" for k in sorted(theirs.keys() - ours.keys())]
+    return found + [
+        f"{k} has {name} {theirs[k].get(name)}, and in the store {value}"
+        for k in sorted(ours.keys() & theirs.keys())
+        for name, value in ours[k].items()
+        if name not in ignored and not same(value, theirs[k].get(name))
+    ]
+
+
+def against_subscriber(store, heard):
+    """It keeps the highest revision. Whatever it heard must be a revision that the store kept."""
+    kept = {(key(record), record["revision"]): record for record in every_revision(store)}
+    strays = [f"{r} was never stored" for r in heard if kept.get((key(r), r["revision"])) != r]
+    highest = {key(record): record for record in sorted(heard, key=lambda record: record["revision"])}
+    return differences(last_revisions(store), highest) + strays
+
+
+def against_database(store, points):
+    """An overwrite cannot remove a field, so `has_value` tells whether the numbers count."""
+    records = {}
+    for point in points:
+        absent = {} if point["has_value"] else dict.fromkeys(("value", "value_ppb", "uncertainty"))
+        records[key(point)] = point | absent | {"flags": [f for f in (point["flags"] or "").split(",") if f]}
+    return differences(last_revisions(store), records)
+
+
+def recomputed(ops, alter=lambda samples: samples):
+    """The values of a new store that is given only the raw samples and the events."""
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder)) as fresh:
+        with fresh.writing():
+            for e in ops.store.events.all():
+                fresh.events.append(e.analyser, e.fact, e.at, e.recorded, e.by)
+            for name in ANALYSERS:
+                fresh.samples.add(name, POLLED, alter(ops.store.samples.read(name, 0, math.inf, ())))
+                fresh.progress.cover(name, of_kind(ops.history(name).events, PollingStarted)[0].at, ops.now())
+                derive.close(fresh, name, ops.now())
+        Operations(ops.config, fresh, ops.now).refresh()
+        return last_revisions(fresh)
+
+
+def against_recomputation(ops):
+    return differences(last_revisions(ops.store), recomputed(ops), ignored=("revision",))
+
+
+def gas_in_values(ops):
+    """Put the true air in place of every reading. A valid value that moves held something else."""
+
+    def true_air(samples):
+        ones = np.ones(len(samples))
+        return replace(
+            samples, no=AIR.no_ppb * ones, nox=(AIR.no_ppb + AIR.no2_ppb) * ones, unit=0 * samples.unit
+        )
+
+    pure = {k: record["value_ppb"] for k, record in recomputed(ops, true_air).items()}
+    return [
+        f"{k} is {record['value_ppb']} ppb, and in pure air {pure.get(k)}"
+        for k, record in last_revisions(ops.store).items()
+        if record["valid"] and (pure.get(k) is None or abs(record["value_ppb"] - pure[k]) > TRACE_PPB)
+    ]
+
+
+def polled_stamps(store, name):
+    """What was filled in from the analyser's log does not make up for a lost sample."""
+    samples = store.samples.read(name, 0, math.inf, ())
+    return samples.t_ms[(samples.state & State.BACKFILLED.value) == 0] / 1000
+
+
+def lost_s(life, served, stamps, outages):
+    """How long before the end of a life the analyser gave the oldest reading that the store lacks.
+
+    A life's first poll is off the grid, and no sample. Nor need one be whose wire was failing.
+    """
+    t = served[(served >= life.began) & (served <= life.ended)]
+    t = t[t >= t[0] + POLL_S] if len(t) else t
+    for start, end in outages:
+        t = t[(t < start - POLL_S) | (t > end + RECONTACT_S)]
+    lost = t[~np.isin(t // POLL_S * POLL_S, stamps)]
+    return life.ended - lost[0] if len(lost) else 0.0
+
+
+def costs_s(store, hut, lives):
+    """For each life, of the analyser that lost most."""
+    facts = [
+        (np.array(model.served), polled_stamps(store, name), hut.outages.get(name, ()))
+        for name, model in hut.models.items()
+    ]
+    return [max(lost_s(life, *one) for one in facts) for life in lives]
+
+
+def doubled_samples(store):
+    stamps = {name: store.samples.read(name, 0, math.inf, ()).t_ms for name in ANALYSERS}
+    return [
+        f"{name} has two samples at {t} ms" for name, ts in stamps.items() for t in ts[1:][np.diff(ts) == 0]
+    ]
+
+
+def orphaned_gas_s(gas, lives, outages):
+    """For each flow that outlived its daemon, the longest chance to turn it off that a later one had."""
+    chances = []
+    for wire, flows in gas.items():
+        for on, off in flows:
+            if any(on < life.ended < off for life in lives):
+                later = [(life.began, min(life.ended, off)) for life in lives if on < life.began < off]
+                able = difference(later, outages.get(wire, []))
+                chances.append(math.inf if off == math.inf else max((b - a for a, b in able), default=0.0))
+    return chances
+
+
+def lost_entries(store, entered):
+    kinds = {event.id: event.fact.kind for event in store.events.all()}
+    return [f"{kind} {number} is gone" for number, kind in entered.items() if kinds.get(number) != kind]

@@ -1,0 +1,94 @@
+"""The real daemon as a process, which says what it is doing and can be killed inside a transaction.
+
+Each life is forked from a process that has only imported the code, so no time goes on imports.
+"""
+
+import asyncio
+import ctypes
+import multiprocessing
+import os
+import signal
+import sqlite3
+import threading
+
+from benchmarks.campaign.clock import SkippingClock
+from station import derive
+from station.config import load_config
+from station.daemon import main
+from station.daemon.logs import set_up_logs
+from station.store.samples import SampleStore
+
+PROCESSES = multiprocessing.get_context("forkserver")
+JOBS = {"storing": (SampleStore, "append"), "sealing": (SampleStore, "seal"), "computing": (derive, "step")}
+_PRELOADED = [
+    *(f"benchmarks.campaign.{name}" for name in ("claims", "ordeal")),
+    *(f"drivers.{name}" for name in ("thermo.driver", "modbus.driver", "gas.t700_modbus")),
+    *(f"station.publish.{name}" for name in ("mqtt", "influx")),
+]
+_WRITES = ("INSERT", "DELETE", "UPDATE", "COMMIT")
+
+
+class Probe(ctypes.Structure):
+    """In shared memory. The daemon is killed just before the write that takes `fuse` to 0, within `aim`."""
+
+    _fields_ = (
+        ("ready", ctypes.c_bool),
+        ("job", ctypes.c_char * 16),
+        ("aim", ctypes.c_char * 16),
+        ("fuse", ctypes.c_int),
+    )
+
+
+def start(path, time, probe):
+    PROCESSES.set_forkserver_preload(_PRELOADED)
+    probe.ready, probe.job, probe.aim = False, b"", b""
+    process = PROCESSES.Process(target=_live, args=(path, time, probe), daemon=True)
+    process.start()
+    return process
+
+
+def log_of(path):
+    return path.with_name("station.log")
+
+
+def _live(path, time, probe):
+    os.dup2(os.open(log_of(path), os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
+    set_up_logs()
+    _watch(probe)
+    asyncio.run(_run(load_config(path), SkippingClock(time)))
+
+
+async def _run(config, clock):
+    ticking = asyncio.create_task(clock.run())
+    await main.run_until_stopped(config, clock)
+    ticking.cancel()
+
+
+def _watch(probe):
+    thread, connect = threading.local(), sqlite3.connect
+
+    def before(statement):
+        if probe.aim and probe.aim == getattr(thread, "job", b"") and statement.startswith(_WRITES):
+            probe.fuse -= 1
+            if probe.fuse <= 0:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    def traced(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(before)
+        return connection
+
+    def announced(job, function):
+        def call(*arguments, **options):
+            probe.job = thread.job = job.encode()
+            try:
+                return function(*arguments, **options)
+            finally:
+                probe.job = thread.job = b""
+
+        return call
+
+    sqlite3.connect = traced
+    main.notify = lambda state: setattr(probe, "ready", True)
+    for job, (owner, name) in JOBS.items():
+        setattr(owner, name, announced(job, getattr(owner, name)))

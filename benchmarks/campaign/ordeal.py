@@ -1,0 +1,168 @@
+"""What is done to the daemon. The seed fixes the plan; the machine's timing decides just where kills land."""
+
+import asyncio
+import contextlib
+import functools
+import itertools
+import math
+import random
+import signal
+import time
+from typing import NamedTuple
+
+from benchmarks.campaign import daemon
+from benchmarks.campaign.hut import ANALYSERS
+from station import control
+from station.errors import StationError
+from station.logbook import results
+from station.metrology.events import CHECKS
+from station.metrology.units import HOUR, MINUTE, QUARTER
+from station.times import iso
+from tests.support.rig import operations
+
+AIMS = ("start-up", "any moment", "computing", "check", "sealing", "any moment", "storing", "check")
+MOST_WRITES = {"storing": 3, "sealing": 6, "computing": 100}  # how far into a job an aimed kill may come
+PATIENCE_S = 120  # real seconds
+
+
+class Life(NamedTuple):
+    began: float
+    ended: float
+    doing: tuple  # when it ended
+    exit_code: int
+
+
+class Ordeal:
+    def __init__(self, hut, shared_time, seed, mean_life_s):
+        self.hut, self.time, self.now, self.seed = hut, shared_time, shared_time.now, seed
+        self.lives, self.entered = [], {}  # and the kind of each entry that was acknowledged, by its number
+        self._mean_life_s, self._began = mean_life_s, self.now()
+        self._probe, self._process = daemon.PROCESSES.RawValue(daemon.Probe), None
+        self._start_up_s, self._calm = 0.05, False
+
+    async def kill(self, times):
+        """With outages all the while. It leaves the daemon dead, and everything else working."""
+        parts = (*self.hut.wires, *self.hut.servers)
+        async with asyncio.TaskGroup() as group:
+            for name in parts:
+                group.create_task(self._keep_failing(name, random.Random(f"{self.seed} {name}")))
+            for number, aim in enumerate(itertools.islice(itertools.cycle(AIMS), times)):
+                chance = random.Random(f"{self.seed} {number}")
+                async with self._living():
+                    await self._await_moment(aim, chance)
+                down_s = chance.choices((10, QUARTER, 3 * HOUR), (85, 14, 1))[0]
+                self.time.offset += chance.uniform(0, down_s)
+            self._calm = True
+
+    async def recover(self, settled):
+        """A last life in peace, which ends between checks and closings once `settled()`, or too late."""
+        self.time.horizon = math.ceil(self.now() / HOUR) * HOUR + 20 * MINUTE
+        async with self._living():
+            await self._until(lambda: self.now() > self.time.horizon - MINUTE)
+            give_up = time.monotonic() + PATIENCE_S
+            while not await asyncio.to_thread(settled) and time.monotonic() < give_up:
+                await asyncio.sleep(0.2)
+            self._process.terminate()
+            await asyncio.to_thread(self._process.join, PATIENCE_S)
+
+    @contextlib.asynccontextmanager
+    async def _living(self):
+        began, probe = self.now(), self._probe
+        self._process = process = await asyncio.to_thread(daemon.start, self.hut.path, self.time, probe)
+        try:
+            yield
+        finally:
+            process.kill()
+            process.join()
+        doing = (
+            "" if probe.ready else "start-up",
+            probe.job.decode(),
+            "test gas" if self.hut.gas_on else "",
+        )
+        self.lives.append(Life(began, self.now(), tuple(filter(None, doing)), process.exitcode))
+
+    async def _await_moment(self, aim, chance):
+        probe, forked = self._probe, time.monotonic()
+        if aim == "start-up":
+            await asyncio.sleep(chance.uniform(0, self._start_up_s))
+            return
+        # Each start seals what the last life left, so sealing need not always wait for the hour.
+        if aim != "sealing" or chance.random() < 0.2:
+            await self._until(lambda: probe.ready)
+            self._start_up_s = time.monotonic() - forked
+            if aim == "any moment" and chance.random() < 0.5:
+                await self._start_check(chance)  # which may well reach its end
+            await self._pass(chance.expovariate(1 / self._mean_life_s))
+        if aim == "check":
+            give_up = self.now() + HOUR
+            while not (seconds := await self._start_check(chance)) and self._alive and self.now() < give_up:
+                await self._pass(MINUTE)
+            await self._pass(chance.uniform(0, seconds))
+        elif aim in daemon.JOBS:
+            probe.fuse, probe.aim = round(MOST_WRITES[aim] ** chance.random()), aim.encode()
+            if aim == "computing":
+                await self._revise_the_past(chance)
+            await self._pass(3 * HOUR)
+
+    async def _start_check(self, chance):
+        """Returns its length, or 0 if it was refused."""
+        check = chance.choices(CHECKS, (3, 1, 1, 1))[0]
+        answer = await self._ask("check", analyser=chance.choice(list(ANALYSERS)), check=check)
+        return answer["seconds"] if answer else 0
+
+    async def _revise_the_past(self, chance):
+        """A calibration from another process, as a command makes it, and an invalidation by the daemon."""
+        name, (at, start) = chance.choice(list(ANALYSERS)), (self._some_time(chance) for _ in range(2))
+        zero, span = chance.uniform(-1, 1), chance.uniform(390, 410)
+
+        def calibrate():
+            with operations(self.hut.path, self.now) as ops:
+                entry = results.Entry.of(ops, name, at, "campaign", "")
+                return results.calibration(entry, 400, results.response(zero, span, zero, span))
+
+        self.entered[(await asyncio.to_thread(calibrate)).id] = "calibration"
+        times = {"from": iso(start), "to": iso(start + chance.uniform(MINUTE, QUARTER))}
+        if answer := await self._ask("invalidate", analyser=name, reason="campaign", **times):
+            self.entered[answer["id"]] = "invalidation"
+
+    def _some_time(self, chance):
+        return chance.uniform(self._began, self.now())
+
+    async def _ask(self, action, **request):
+        ask = functools.partial(control.ask, self.hut.path.parent / "data", action, PATIENCE_S, **request)
+        with contextlib.suppress(StationError):  # refused, or killed meanwhile
+            return await asyncio.to_thread(ask)
+
+    async def _keep_failing(self, name, chance):
+        """Silence on a wire lasts a few seconds only, since time-outs cannot be skipped."""
+
+        async def wait(seconds):
+            end = self.now() + seconds
+            while not self._calm and self.now() < end:
+                await asyncio.sleep(0.01)
+
+        is_server = name in self.hut.servers
+        await wait(chance.uniform(0, self._mean_life_s))
+        while not self._calm:
+            mute = chance.random() < 0.3
+            longest_s = 6 * self._mean_life_s if is_server else 4 if mute else 2 * self._mean_life_s
+            async with self.hut.outage(name, mute, self.now):
+                await wait(chance.uniform(0, longest_s))
+            await wait(chance.expovariate(1 / (12 * self._mean_life_s)))
+
+    @property
+    def _alive(self):
+        return self._process.exitcode is None
+
+    async def _pass(self, seconds):
+        end = self.now() + seconds
+        await self._until(lambda: self.now() >= end)
+
+    async def _until(self, condition):
+        """Or until the daemon is dead."""
+        while self._alive and not condition():
+            await asyncio.sleep(0.005)
+
+    @property
+    def kills(self):
+        return [life for life in self.lives if life.exit_code == -signal.SIGKILL]
