@@ -64,7 +64,7 @@ class Procedure:
 
 
 def no_verdict(started: ev.CheckStarted, analyser: AnalyserConfig, findings: Sequence[str]) -> ev.Result:
-    own = {
+    own: dict[str, dict[str, object]] = {
         "zero-span": {"span_gas": analyser.zero_span.span_gas},
         "calibration": {"gas": started.gas_ppb or analyser.range_no_ppb},
     }

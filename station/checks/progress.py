@@ -69,14 +69,11 @@ class Progress:
             for live in self.lives:
                 live.check = record
 
-    def mark(self, testing: bool) -> None:
-        for live in self.lives:
-            live.testing = testing
-
     def leave(self, analysers: Sequence[str] | None = None) -> None:
         """Stop speaking for these analysers, or for all."""
         for live in [one for one in self.lives if analysers is None or one.id in analysers]:
-            live.check = None
+            if self.started and live.check and live.check["event"] == self.started.id:
+                live.check = None
             self.lives.remove(live)
 
     def watch(self) -> asyncio.Event:

@@ -99,7 +99,9 @@ class Requests:
         for event in of_kind(station.events, Result):
             if event.fact.started == started.id:
                 return event_record(event)
-        return run.result and {"id": None, "kind": run.result.kind, **run.result.model_dump(mode="json")}
+        if result := run.result:
+            return {"id": None, "kind": result.kind, **result.model_dump(mode="json")}
+        return None
 
     def _running(self, analyser: str | None) -> Run:
         """Without an analyser, the only check that is running."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 import asyncio
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from drivers.base import DriverError, Mode
 from station.checks.plans import Plan
@@ -26,7 +26,6 @@ from station.operations import Operations
 
 log = logging.getLogger(__name__)
 
-GAS_ALARM = "gas_on"
 RETRY_S = (2.0, 5.0, 10.0, 30.0)
 LAST_TRIES_S = (0.0, 0.2, 1.0)  # real seconds: when the daemon stops, a simulated clock may stand still
 REMINDER_S = 15 * MINUTE
@@ -47,6 +46,7 @@ class Run:
         self.trouble: str | None = None  # why the gas is not confirmed off
         self.over = asyncio.Event()  # no gas is on, or the daemon is stopping and has tried its best
         self.off = False
+        self.on_change: Callable[[], None] = lambda: None  # of `trouble` or `off`
         self._stopping = False
         self._wake = asyncio.Event()
 
@@ -86,7 +86,6 @@ class Run:
             log.error("%s: stopping with test gas not confirmed off", ", ".join(self.supply.reaches))
             return
         self.off = True
-        self.progress.mark(testing=False)
         by = "" if self.supply.source else self.progress.answered_by
         for intent in self.intents:
             self._station.record_later(intent.analyser, CheckEnded(started=intent.id), by=by)
@@ -138,8 +137,7 @@ class Run:
 
     def _alarm(self, text: str | None) -> None:
         self.trouble = text
-        for analyser in self.supply.reaches:
-            self._station.alarms.set(analyser, GAS_ALARM, text)
+        self.on_change()
         self.progress.announce()
 
 
@@ -171,7 +169,6 @@ class NewRun(Run):
             self.admitted.set()
             if self.refusal:
                 self.over.set()
-                self.progress.lives.clear()
         return not self.refusal
 
     async def live(self) -> None:
@@ -198,7 +195,6 @@ class NewRun(Run):
             return
         self.refusal = None
         self.progress.started = next(event for event in self.intents if event.analyser == self.owner)
-        self.progress.mark(testing=True)
         log.info("%s: %s check started, with gas from '%s'", self.owner, self._intent.check, self.supply.name)
 
     def _record_intents(self, ops: Operations) -> list[Event[CheckStarted]]:

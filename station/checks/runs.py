@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import logging
 from collections import defaultdict
+from collections.abc import Sequence
 
 from station.checks.plans import Plan, Planner
 from station.checks.procedures import no_verdict
@@ -18,6 +20,7 @@ from station.metrology.events import CheckEnded, CheckStarted, Event, Fact, Resu
 
 log = logging.getLogger(__name__)
 
+GAS_ALARM = "gas_on"
 LAST_WORDS_S = 25.0  # within the daemon's own limit
 
 
@@ -29,6 +32,7 @@ class Runs:
     def __init__(self, station: Station, planner: Planner) -> None:
         self._station, self._planner = station, planner
         self._tasks: dict[Run, asyncio.Task[None]] = {}
+        self._flowing: list[Run] = []  # adopted, and not confirmed off
         self._ended: set[int] = set()  # CheckStarted events that were ours to end
         self._searched: list[Event[Fact]] | None = None
         self._stopping = False
@@ -79,10 +83,7 @@ class Runs:
         ]
         for supply in (*valves, *self._planner.calibrators.values()):
             if (supply.name, supply.reaches) not in taken:
-                run = Run(self._station, supply)
-                if supply.name != VALVES:  # an analyser tells of its own valves
-                    run.progress.mark(testing=True)
-                self._launch(run)
+                self._end(Run(self._station, supply))
 
     def end_leftovers(self) -> None:
         """Not only at the start: the log may become readable later."""
@@ -138,8 +139,7 @@ class Runs:
             if started.id not in judged:
                 analyser = station.config.analyser(started.analyser)
                 run.conclude(no_verdict(started.fact, analyser, ["the station went down during the check"]))
-        run.progress.started = run.progress.started or run.intents[0]
-        run.progress.mark(testing=True)
+        run.progress.started = run.progress.started or next(iter(run.intents), None)
         self._adopt(run)
         self._launch(run)
 
@@ -149,8 +149,23 @@ class Runs:
         for earlier in self._tasks:
             if earlier.over.is_set():
                 earlier.progress.leave(run.supply.reaches)
-        self.latest |= dict.fromkeys(run.supply.reaches, run)
+        if run.intents:
+            self.latest |= dict.fromkeys(run.supply.reaches, run)
         run.progress.show()
+        self._flowing.append(run)
+        run.on_change = functools.partial(self._mark, run.supply.reaches)
+        run.on_change()
+
+    def _mark(self, analysers: Sequence[str]) -> None:
+        """After a restart two sources may be in doubt at once: one being off says nothing of the other."""
+        self._flowing = [run for run in self._flowing if not run.off]
+        for analyser in analysers:
+            runs = [run for run in self._flowing if analyser in run.supply.reaches]
+            if live := self._station.analysers.get(analyser):
+                # Valves that are reset only as a precaution need no mark: the analyser tells of them.
+                live.testing = any(run.intents or run.supply.name != VALVES for run in runs)
+            if (trouble := next((run.trouble for run in runs if run.trouble), None)) or not runs:
+                self._station.alarms.set(analyser, GAS_ALARM, trouble)
 
     def _launch(self, run: Run) -> None:
         self._tasks[run] = asyncio.create_task(self._live(run), name=f"check with {run.supply.name}")

@@ -78,8 +78,8 @@ class Scheduler:
 
     def show(self) -> None:
         station, now = self._station, self._station.clock.now()
-        for (analyser, check), text in self._unable.items():
-            station.alarms.set(analyser, f"check_missed:{check}", text, "warning")
+        for (analyser, check), why in self._unable.items():
+            station.alarms.set(analyser, f"check_missed:{check}", why, "warning")
         for key in self._plans:
             analyser, check = key
             station.analysers[analyser].next_checks[check] = slot = self._slot(key, now)
@@ -119,7 +119,7 @@ class Scheduler:
     def _slot(self, key: tuple[str, Check], now: float) -> float:
         """The minute 45 nearest to when it is due, in an hour that has lost no quarter to another check."""
         slot = next_slot(max(self._standing(key, now).due - HOUR / 2, now + 1e-4 - LATE_S))
-        for analyser in self._plans[key].supply.reaches:
+        for analyser in self._plans[key].supply.reaches if slot < now + 2 * HOUR else ():
             method, history = self._station.config.methods[analyser], self._station.histories[analyser]
             spare_s = QUARTER * (1 - method.quarter_capture_percent / 100)
             for window in history.windows_in(now - HOUR, now + HOUR):

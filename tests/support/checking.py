@@ -13,19 +13,13 @@ from station.daemon.main import running
 from station.metrology.events import Result, of_kind
 from tests.support.rig import T0, operations, stored, write_config
 
-# The levels of the simulated calibrator's stored sequences, and steps of a minute or two.
+# Steps of a minute or two. The levels are those of the simulated calibrator's stored sequences.
 QUICK = {
     "response_time": 20,
     "zero_span": {"every": "off", "zero_time": 100, "span_time": 100},
     "calibration": {"gas_ppb": 400, "measurements": 3},
-    "converter": {
-        "no_ppb": 250,
-        "no2_ppb": [125, 225],
-        "measurements": 2,
-        "settle_time": 60,
-        "zero_time": 60,
-    },
-    "lack_of_fit": {"range_ppb": 500, "measurements": 2},
+    "converter": {"measurements": 2, "settle_time": 60, "zero_time": 60},
+    "lack_of_fit": {"measurements": 2},
 }
 
 
