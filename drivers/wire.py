@@ -69,6 +69,14 @@ class Wire(asyncio.Protocol):
         import serial
         from serial_asyncio_fast import SerialTransport
 
+        class Transport(SerialTransport):
+            def _fatal_error(self, exc: BaseException, message: str = "") -> None:
+                """The library logs a traceback for a write to a port that has gone. The link reports it."""
+                if isinstance(exc, OSError):
+                    self.abort()
+                else:
+                    super()._fatal_error(exc, message)
+
         port = serial.Serial(baudrate=url.baud, timeout=0, write_timeout=0, exclusive=True)
         try:
             port.port = url.path
@@ -79,7 +87,7 @@ class Wire(asyncio.Protocol):
                 self.character_seconds = url.character_seconds
             port.open()
             port.reset_output_buffer()
-            self.transport = SerialTransport(asyncio.get_running_loop(), self, port)
+            self.transport = Transport(asyncio.get_running_loop(), self, port)
         except (OSError, ValueError, termios.error) as error:
             port.close()
             number = getattr(error, "errno", None) or 0

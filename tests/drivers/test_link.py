@@ -151,3 +151,14 @@ async def test_one_silence_keeps_the_connection_and_two_replace_it(links):
                     await link.exchange(b"?", line, 0.05, kind=None)
             assert await link.exchange(b"a", line, 5) == b"OK"
             assert len(writers) == link.generation == connections
+
+
+async def test_an_adapter_pulled_just_before_a_request_logs_no_traceback(links, caplog):
+    ours, theirs = os.openpty()
+    link = links.get(f"serial://{os.ttyname(theirs)}")
+    await link.open()
+    os.close(ours)
+    os.close(theirs)
+    with pytest.raises(LinkError, match="lost the connection"):
+        await link.exchange(b"?", line, 5)
+    assert not caplog.records
