@@ -55,8 +55,8 @@ class Ordeal:
             self._calm = True
 
     async def recover(self, settled):
-        """A last life in peace, which ends between checks and closings once `settled()`, or too late."""
-        self.time.horizon = math.ceil(self.now() / HOUR) * HOUR + 20 * MINUTE
+        """A last life in peace, of a whole quarter-hour at least. It ends once `settled()`, or too late."""
+        self.time.horizon = math.ceil(self.now() / QUARTER + 1.5) * QUARTER + 5 * MINUTE
         async with self._living():
             await self._until(lambda: self.now() > self.time.horizon - MINUTE)
             give_up = time.monotonic() + PATIENCE_S
