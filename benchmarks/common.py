@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 STATION = (sys.executable, "-m", "station")
+IMPORTS_ONLY = '[station]\nid = "bench"\n[[analysers]]\nid = "nox1"\ndriver = "none"\n'
 SIMULATOR = str(Path(sys.executable).with_name("station-sim"))
 
 for package in ("station", "drivers", "simulators"):  # as pip does for ours and for the baselines

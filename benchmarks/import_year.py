@@ -1,20 +1,11 @@
-"""Import a year of 10 s samples with the real command, beside pandas merely reading the same file.
+"""Import a year of 10 s samples with the real command, beside pandas merely reading the same file."""
 
-Run: python benchmarks/import_year.py. It fails if the import takes 30 s of CPU or 500 MB, or if a daily
-mean differs from pandas'. Each step is a process of its own, since a child inherits its parent's peak memory.
-"""
-
-from __future__ import annotations
-
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-LIMIT_S, LIMIT_MB = 30, 500
-CONFIG = '[station]\nid = "bench"\n[[analysers]]\nid = "nox1"\ndriver = "none"\n'
+from benchmarks.common import IMPORTS_ONLY, STATION, judge, measure, show
+
 WRITE = """
 import numpy as np, pandas as pd
 times = np.arange("2023-01-01", "2024-01-01", 10, "datetime64[s]")
@@ -32,36 +23,26 @@ np.testing.assert_allclose(days.value_ppb, (year.nox - year.no).resample("D").me
 """
 
 
-def measure(folder: str, label: str, *arguments: str) -> tuple[float, float]:
-    """Run Python, and give its CPU seconds and peak MB."""
-    began = time.monotonic()
-    with subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{label} failed")
-    cpu_s, peak_mb = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
-    print(f"{label:<34}{time.monotonic() - began:8.1f}{cpu_s:8.1f}{peak_mb:9.0f}", flush=True)
-    return cpu_s, peak_mb
-
-
-def main() -> None:
+def main():
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "station.toml").write_text(CONFIG)
-        subprocess.run([sys.executable, "-c", WRITE], cwd=folder, check=True)
+
+        def run(label, *command):
+            return show(label, measure(*command, cwd=folder))
+
+        Path(folder, "station.toml").write_text(IMPORTS_ONLY)
+        measure(sys.executable, "-c", WRITE, cwd=folder)
         print(f"3,153,600 rows, {Path(folder, 'year.csv').stat().st_size / 1e6:.0f} MB")
-        print(f"{'':<34}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
-        measure(folder, "pandas.read_csv alone", "-c", READ)
-        take = ("-m", "station", "import", "year.csv", "--unit", "ppb")
-        cpu_s, peak_mb = measure(folder, "station import, with all values", *take)
-        measure(folder, "the same again", *take)
-        export = ("-m", "station", "export", "--period")
-        measure(folder, "station export --period quarter", *export, "quarter")
-        measure(folder, "station export --period day", *export, "day", "--output", "days.csv")
-        measure(folder, "station backup", "-m", "station", "backup", "copy.db")
-        subprocess.run([sys.executable, "-c", COMPARE], cwd=folder, check=True)
+        run("pandas.read_csv alone", sys.executable, "-c", READ)
+        take = (*STATION, "import", "year.csv", "--unit", "ppb")
+        cost = run("station import, with all values", *take)
+        run("the same again", *take)
+        export = (*STATION, "export", "--period")
+        run("station export --period quarter", *export, "quarter")
+        run("station export --period day", *export, "day", "--output", "days.csv")
+        run("station backup", *STATION, "backup", "copy.db")
+        measure(sys.executable, "-c", COMPARE, cwd=folder)
         print("The 365 daily means of NO2 agree with pandas.")
-    if cpu_s >= LIMIT_S or peak_mb >= LIMIT_MB:
-        sys.exit(f"The import is over its limit of {LIMIT_S} s or {LIMIT_MB} MB.")
+    judge(under_30_s=cost.wall_s < 30, under_500_MB=cost.peak_mb < 500)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import STATION, judge, measure, show
+from benchmarks.common import IMPORTS_ONLY, STATION, judge, measure, show
 
-CONFIG = '[station]\nid = "bench"\n[[analysers]]\nid = "nox1"\ndriver = "none"\n'
 PANDAS = """
 import pandas as pd
 year = pd.read_csv("year.csv", parse_dates=["time"], date_format="ISO8601", index_col="time")
@@ -56,14 +55,14 @@ def main():
     for years in (1, 10):
         with tempfile.TemporaryDirectory() as folder:
             config = Path(folder, "station.toml")
-            config.write_text(CONFIG)
+            config.write_text(IMPORTS_ONLY)
             measure(sys.executable, "-c", FILL, years, cwd=folder)
             if years == 1:
                 baseline = show(
                     "pandas: read a year and average it", measure(sys.executable, "-c", PANDAS, cwd=folder)
                 )
             show(f"reprocess {years} y, nothing changes", measure(*STATION, "reprocess", cwd=folder))
-            config.write_text(f'{CONFIG}adjustment = "step"\n')
+            config.write_text(f'{IMPORTS_ONLY}adjustment = "step"\n')
             label = f"reprocess {years} y, every value gets a revision"
             costs[years] = show(label, measure(*STATION, "reprocess", cwd=folder))
     print(f"Ten years take {costs[10].wall_s / costs[1].wall_s:.1f} times as long as one.")
