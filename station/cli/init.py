@@ -24,6 +24,7 @@ id = {analyser}
 driver = {driver}  # thermo-clink, teledyne-modbus, teledyne-text, bayern-hessen, modbus or none
 {wire}poll_interval = "10s"
 # performance = "performance.toml"  # without it, uncertainties rest on the standard's limits
+# response_time = "60s"  # the analyser's own, if there is no performance file; sets how long checks settle
 
 [analysers.zero_span]
 every = "23h"  # or "off"
