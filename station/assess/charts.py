@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from html import escape
 
 from station.assess.consensus import Lab, Level
+from station.drawing import round_ticks
 from station.text import printable
 
 WIDTH, LEFT, RIGHT, TOP, PLOT, LABEL = 560, 58, 78, 12, 190, 14
@@ -107,21 +108,12 @@ def _figures(level: Level) -> list[str]:
     return figures
 
 
-def _ticks(low: float, high: float) -> list[float]:
-    """Round numbers that enclose `low` and `high`."""
-    if high - low <= max(abs(high) * 1e-9, 1e-100):
-        low, high = low - max(abs(low) / 100, 1), high + max(abs(high) / 100, 1)
-    power = 10.0 ** math.floor(math.log10((high - low) / 6))
-    step = next(m * power for m in (1, 2, 5, 10, 20) if m * power * 6 >= high - low)
-    return [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
-
-
 def _figure(title: str, marks: list[Mark], rules: list[Rule], bars: bool = True) -> str:
     if bars:
         rules = [(0, "", "centre"), *rules]
     heights = [m.value + s * m.spread for m in marks if m.value is not None for s in (1, -1)]
     heights += [height for height, _, _ in rules]
-    ticks = _ticks(min(heights), max(heights))
+    ticks = round_ticks(min(heights), max(heights))
     width = max(WIDTH, LEFT + RIGHT + 14 * len(marks))
     if wide := width > WIDTH:
         width = max(width, 2 * WIDTH)

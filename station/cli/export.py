@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,7 +13,7 @@ from station.cli.common import ConfigOption, FromOption, ToOption
 from station.cli.opening import opened
 from station.errors import InputError
 from station.files import exports
-from station.files.output import refuse_the_store, replacing
+from station.files.output import destination, refuse_the_store
 from station.files.writers import Record, csv_text, json_text, write_xlsx
 from station.metrology.periods import Period
 from station.times import parse_range
@@ -57,7 +55,7 @@ def export(
         names = [chosen.id for chosen in operations.config.chosen(analyser)]
         selection = exports.Selection(operations.store, operations.config.station.id, names, *span)
         columns, records = _table(selection, what, form, period)
-        with _destination(output) as file:
+        with destination(output) as file:
             if form == "xlsx":
                 write_xlsx(file, period if what == "values" else what, columns, records)
             else:
@@ -77,22 +75,3 @@ def _table(
     if form == "eea":
         return exports.EEA_COLUMNS, selection.eea()
     return exports.VALUE_COLUMNS, selection.values(period)
-
-
-@contextlib.contextmanager
-def _destination(path: Path | None) -> Iterator[IO[bytes]]:
-    if path is None or str(path) in ("-", "/dev/stdout"):
-        try:
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            # The reader has all it wants. Python would fail once more when it flushes on exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    elif path.is_dir():
-        raise InputError(f"--output {path} is a folder. Give a file name.")
-    elif path.exists() and not path.is_file():  # a pipe or a device
-        with path.open("wb") as file:
-            yield file
-    else:
-        with replacing(path) as draft, draft.open("wb") as file:
-            yield file

@@ -16,4 +16,6 @@ class AnalyserAbout(Strict):
     serial: Words = ""
     type_approval: Words = ""  # the certificate or test report
     sampling_system: Words = ""  # inlet, line, manifold and filter
+    manifold: bool = False  # whether there is one, which must then be tested
     residence_time: Duration | None = Field(None, gt=0, le=600)  # in the sampling system and the analyser
+    data_check: Words = ""  # how and when the stored values were compared with the analyser's own

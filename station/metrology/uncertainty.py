@@ -46,7 +46,7 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
         for pollutant, components in terms.items():
             for name, u in components.items():
                 budgets[pollutant].setdefault(name, np.zeros(len(starts)))[part] = u
-    for pollutant, components in _own_terms(history, starts, seconds, ppb).items():
+    for pollutant, components in own_terms(history, starts, seconds, ppb).items():
         budgets[pollutant] |= components
     return budgets
 
@@ -56,7 +56,7 @@ def annual_budget(history: History, pollutant: Pollutant, starts: Ints, ppb: Lev
     performance = history.performance_over(starts[0], starts[-1] + HOUR)
     no2 = _converted(pollutant, split(ppb)[1]).mean()
     components = budget(performance, "annual", ppb[pollutant].mean(), len(starts), no2)
-    own = _own_terms(history, starts, HOUR, ppb)[pollutant]
+    own = own_terms(history, starts, HOUR, ppb)[pollutant]
     return components | {name: np.asarray(u.mean()) for name, u in own.items()}
 
 
@@ -64,7 +64,7 @@ def _converted(pollutant: Pollutant, no2: Floats) -> Floats:
     return np.zeros_like(no2) if pollutant == "no" else no2
 
 
-def _own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
+def own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
     """What the station's corrections add: EN 14211 formula 29, and the stated uncertainty of manual ones."""
     budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
     if not len(starts):

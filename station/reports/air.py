@@ -1,0 +1,215 @@
+"""What was measured in a period: capture, means, percentiles and the series for charts, in ug/m3."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from station.files.exports import verification
+from station.metrology import averages
+from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names, lost_to_plan
+from station.metrology.history import History
+from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
+from station.metrology.quarters import SLACK
+from station.metrology.rules import Method
+from station.metrology.samples import Floats, Ints
+from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, POLLUTANTS, UG_PER_PPB, Pollutant
+from station.reports.common import Record, counted
+from station.reports.span import Span, local
+from station.store import Store
+from station.times import iso
+
+PERCENTILES = (50, 95, 98, 99.79)  # the last is the 19th highest hour of a whole year
+MOST_CHARTED_HOURS = 62 * 24
+# A lost hour is counted once, under the first reason that applies.
+_PLANNED = (Flag.MAINTENANCE, Flag.CONDITIONING, Flag.CHECK, Flag.PURGE)
+_UNPLANNED = (
+    *(Flag.INVALIDATED, Flag.ANALYSER_FAULT, Flag.WARM_UP),
+    *(Flag.STATUS_UNKNOWN, Flag.BELOW_RANGE, Flag.MISSING_DATA),
+)
+
+
+def mass(pollutant: Pollutant, series: Series) -> Floats:
+    """NaN where a value is not valid."""
+    return np.where(series.valid, series.ppb * UG_PER_PPB[pollutant], np.nan)
+
+
+@dataclass(frozen=True)
+class Air:
+    """The stored values of a span, as far as it has ended. Hours without a record are missing."""
+
+    store: Store
+    analyser: str
+    history: History
+    span: Span
+
+    @cached_property
+    def until(self) -> int:
+        ended = floor_to(max(self.store.progress.closed(self.analyser), self.span.start), HOUR)
+        return min(ceil_to(self.span.end, HOUR), ended)
+
+    @property
+    def complete(self) -> bool:
+        return self.until >= self.span.end
+
+    @property
+    def method(self) -> Method:
+        return self.history.method_at(self.until - 1)
+
+    @cached_property
+    def hours(self) -> Values:
+        return self._read("hour", np.arange(ceil_to(self.span.start, HOUR), self.until, HOUR))
+
+    @cached_property
+    def days(self) -> Values:
+        """Those that lie wholly inside."""
+        starts = edges("day", self.span.start, self.span.end, self.span.offset_s)
+        inside = (starts >= self.span.start) & (starts + DAY <= min(self.span.end, self.until))
+        return self._read("day", starts[inside])
+
+    @cached_property
+    def means(self) -> Values:
+        """A year's are the published ones. Any other span follows the same rules."""
+        if self.span.kind == "year":
+            published = self.store.values.series(self.analyser, "year", self.span.start, self.span.start + 1)
+            if len(published["no2"]):
+                return published
+        return averages.year(self.hours, self.span.start, self.history)
+
+    def _read(self, period: Period, starts: Ints) -> Values:
+        values = {pollutant: Series.blank(starts, Flag.MISSING_DATA) for pollutant in POLLUTANTS}
+        stored = self.store.values.series(self.analyser, period, self.span.start, self.until)
+        for pollutant, series in stored.items():
+            values[pollutant].put(series)
+        return values
+
+
+def statistics(air: Air, pollutant: Pollutant) -> Record:
+    """The mean and the percentiles are null, with the reason, unless enough of the period was measured."""
+    hours, days, mean = air.hours[pollutant], air.days[pollutant], air.means[pollutant]
+    enough, valid = bool(mean.valid[0]), mass(pollutant, hours)[hours.valid]
+    return {
+        "hours": len(hours),
+        "valid_hours": len(valid),
+        "capture_percent": 100 * len(valid) / len(hours),
+        "longest_gap_hours": averages.longest_gap(hours.valid),
+        "days": len(days),
+        "valid_days": int(days.valid.sum()),
+        "mean": mass(pollutant, mean)[0],
+        "uncertainty": mean.u[0] * COVERAGE_FACTOR * UG_PER_PPB[pollutant] if enough else None,
+        "no_mean_because": None if enough else _too_little(hours, air.method),
+        "percentiles": {f"{p:g}": np.percentile(valid, p) if enough else None for p in PERCENTILES},
+        "highest_hour": _highest(pollutant, hours),
+        "highest_day": _highest(pollutant, days),
+        "lost": _lost(hours),
+        "warnings": _warnings(hours),
+    }
+
+
+def _too_little(hours: Series, method: Method) -> str:
+    count, gap = int(hours.valid.sum()), averages.longest_gap(hours.valid)
+    if not count:
+        return "no hour is valid"
+    if gap > method.year_gap_hours and count / len(hours) >= method.year_capture_percent / 100 - SLACK:
+        return f"{gap:,} hours in a row are missing, and a mean allows {method.year_gap_hours:,}"
+    needed = f"a mean needs {method.year_capture_percent:g} %"
+    return (
+        f"only {count:,} of {counted(len(hours), 'hour')} {'is' if count == 1 else 'are'} valid, and {needed}"
+    )
+
+
+def _highest(pollutant: Pollutant, series: Series) -> Record | None:
+    if not series.valid.any():
+        return None
+    values = mass(pollutant, series)
+    place = np.nanargmax(values)
+    return {"value": values[place], "start": iso(int(series.start[place]))}
+
+
+def _lost(hours: Series) -> list[Record]:
+    counts: Counter[tuple[str, bool]] = Counter()
+    for bits, count in Counter(hours.flags[~hours.valid].tolist()).items():
+        planned = lost_to_plan(bits)
+        flag = next((f for f in (_PLANNED if planned else _UNPLANNED) if bits & f), Flag.LOW_CAPTURE)
+        counts[flag_names(flag.value)[0], planned] += count
+    return [
+        {"reason": name, "meaning": MEANINGS[name], "planned": planned, "hours": count}
+        for (name, planned), count in counts.most_common()
+    ]
+
+
+def _warnings(hours: Series) -> list[Record]:
+    names = (name for bits in hours.flags[hours.valid].tolist() for name in flag_names(bits & ~EXCLUSIONS))
+    return [
+        {"reason": n, "meaning": MEANINGS[n], "hours": count} for n, count in Counter(names).most_common()
+    ]
+
+
+def verified(air: Air) -> Record:
+    """The hours that have a valid value, by how far an operator has vouched for them."""
+    starts = air.hours["no2"].start[np.any([series.valid for series in air.hours.values()], axis=0)]
+    codes = np.full(len(starts), 3)
+    for code, since, until in reversed(verification(air.history)):
+        codes[(starts >= since) & (starts + HOUR <= until)] = code
+    names = ("verified", "preliminary", "not_verified")
+    return {f"{name}_hours": int((codes == code).sum()) for code, name in enumerate(names, 1)}
+
+
+def months(air: Air) -> list[Record]:
+    """Each calendar month that lies wholly inside."""
+    rows = []
+    for month in air.span.months():
+        if month.start >= air.span.start and month.end <= min(air.span.end, air.until):
+            part = slice(*np.searchsorted(air.hours["no2"].start, [month.start, month.end]))
+            hours = {pollutant: series[part] for pollutant, series in air.hours.items()}
+            means = averages.year(hours, month.start, air.history)
+            rows.append(
+                {
+                    "month": month.name,
+                    **{pollutant: mass(pollutant, mean)[0] for pollutant, mean in means.items()},
+                    "no2_capture_percent": 100 * hours["no2"].valid.mean(),
+                    "no2_highest_hour": np.fmax.reduce(mass("no2", hours["no2"])),
+                }
+            )
+    return rows
+
+
+def days(air: Air) -> list[Record]:
+    starts, hourly = air.days["no2"].start, mass("no2", air.hours["no2"])
+    means = {pollutant: mass(pollutant, series) for pollutant, series in air.days.items()}
+    firsts = np.searchsorted(air.hours["no2"].start, starts)
+    return [
+        {
+            "date": f"{local(start, air.span.offset_s):%Y-%m-%d}",
+            **{pollutant: column[i] for pollutant, column in means.items()},
+            "no2_highest_hour": np.fmax.reduce(hourly[firsts[i] : firsts[i] + 24]),
+        }
+        for i, start in enumerate(starts.tolist())
+    ]
+
+
+def hours(air: Air) -> Record | None:
+    """Only for a period so short that its chart shows them."""
+    starts = air.hours["no2"].start
+    if len(starts) > MOST_CHARTED_HOURS:
+        return None
+    return {"first": iso(int(starts[0])), **{p: mass(p, series).tolist() for p, series in air.hours.items()}}
+
+
+def daily_cycle(air: Air, pollutant: Pollutant) -> Record:
+    """The mean of each hour of the day, where it has the capture that the period's mean needs."""
+    series = air.hours[pollutant]
+    values, (day, second) = mass(pollutant, series), np.divmod(series.start + air.span.offset_s, DAY)
+    weekend = (day + 3) % 7 >= 5  # 1970 began on a Thursday
+    needed = air.method.year_capture_percent / 100 - SLACK
+
+    def mean(part: Floats) -> float | None:
+        return float(np.nanmean(part)) if len(part) and np.isfinite(part).mean() >= needed else None
+
+    return {
+        name: [mean(values[chosen & (second // HOUR == hour)]) for hour in range(24)]
+        for name, chosen in (("all", np.ones_like(weekend)), ("weekdays", ~weekend), ("weekends", weekend))
+    }

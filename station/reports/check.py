@@ -1,0 +1,189 @@
+"""The record of one calibration, check or test (EN 14211 11.2.2). Concentrations are in nmol/mol."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator
+
+from station import logbook
+from station.errors import InputError
+from station.metrology import events as ev
+from station.metrology.events import Event, Fact, Verdict, of_kind
+from station.metrology.formulas import detection_limit
+from station.metrology.history import History, calibration_drift
+from station.metrology.verdicts import CHANNELS, Limits, previous_calibration
+from station.operations import Operations
+from station.records import event_record
+from station.reports.common import Record, report
+from station.times import iso
+
+Judged = ev.Result | ev.EnteredTest
+PPB = "nmol/mol"
+_TITLES = {
+    "zero-span": "Zero and span check",
+    "calibration": "Calibration",
+    "converter": "Converter efficiency test",
+    "lack-of-fit": "Lack of fit test",
+}
+
+
+def check_report(ops: Operations, number: int, wanted: str | None = None) -> Record:
+    """`number` is the result's event, or the one that began the check. `wanted` is --analyser."""
+    event, fact = _find(ops, number)
+    if wanted is not None and ops.config.analyser(wanted).id != event.analyser:
+        raise InputError(f"event {number} is about {event.analyser}, not {wanted}. Leave --analyser out.")
+    analyser, history = ops.config.analyser(event.analyser), ops.history(event.analyser)
+    before = History(e for e in history.events if (e.at, e.id) < (event.at, event.id))
+    began = ops.store.events.get(getattr(fact, "started", None) or 0)
+    detail = ops.store.events.detail(event.id) or {}
+    retracted = all(standing.id != event.id for standing in history.events)
+    use = {"calibration": "calibration", "zero-span": "span"}.get(fact.kind)
+    gases = [e for key, e in logbook.cylinders(history, event.at).items() if use and key in (use, "zero")]
+    applied = any(one.id == event.id for one in history.calibrations) if fact.kind == "calibration" else None
+
+    cautions = ["This result was retracted. It counts for nothing."] if retracted else []
+    if applied is False and not retracted:
+        cautions.append("This calibration is not applied to the values.")
+    elif applied and fact.verdict == Verdict.FAIL:
+        cautions.append("This calibration is applied although it failed: a person entered or accepted it.")
+    cautions += [
+        f"The certificate of the {gas.fact.use} gas had expired."
+        for gas in gases
+        if gas.fact.expires is not None and gas.fact.expires <= event.at
+    ]
+    title = _TITLES.get(fact.kind) or f"Test of the {getattr(fact, 'test', '').replace('-', ' ')}"
+    body = {
+        "title": f"{title}, event {event.id}",
+        "name": f"event-{event.id}",
+        "verdict": fact.verdict.value,
+        "retracted": retracted,
+        "applied": applied,
+        "cautions": cautions,
+        "event": event_record(event),
+        "began": event_record(began) if began else None,
+        "gases": [logbook.describe(gas).removeprefix("New ") for gas in gases],
+        "responses": list(_responses(fact)),
+        "figures": list(_figures(fact, analyser.limits, before, event.at)),
+        "steps": [_step(step) for step in detail.get("steps", ())],
+        "trace": detail.get("trace"),
+    }
+    return report(ops, analyser, "check", event.at, body)
+
+
+def _find(ops: Operations, number: int) -> tuple[Event[Fact], Judged]:
+    event = ops.store.events.get(number)
+    if event is None:
+        raise InputError(f"there is no event {number}. `station log` lists them with their numbers.")
+    ended = (e for e in of_kind(ops.store.events.all(), ev.Result) if e.fact.started == number)
+    result: Event[Fact] = next(ended, event)
+    if not isinstance(result.fact, Judged):
+        raise InputError(
+            f"event {number} ({event.fact.kind}) is not the result of a calibration, a check or a test. "
+            "`station log --kind calibration` lists the calibrations."
+        )
+    return result, result.fact
+
+
+def _responses(fact: Judged) -> Iterator[Record]:
+    states: dict[str, ev.Response | None] = {}
+    if isinstance(fact, ev.Calibration):
+        states = {"as found": fact.found, "as left": fact.left}
+    elif isinstance(fact, ev.ZeroSpan):
+        states = {"as found": fact.response}
+    for state, response in states.items():
+        for channel in CHANNELS:
+            if response:
+                row = {"state": state, "channel": channel}
+                row |= {gas: getattr(getattr(response, gas), channel) for gas in ("zero", "span")}
+                gas = fact.gas if isinstance(fact, ev.Calibration) and fact.verdict != Verdict.NONE else None
+                yield row | {"slope": response.line(channel, gas)[1] if gas else None}
+
+
+def _figure(name: str, value: float, unit: str, action: str = "") -> Record:
+    return {"name": name, "value": value, "unit": unit, "action": action}
+
+
+def _from(limit: float, unit: str) -> str:
+    return f"{limit:.3g} {unit} or more"
+
+
+def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterator[Record]:
+    """A result without a verdict has readings, but nothing that follows from them."""
+    if fact.verdict == Verdict.NONE:
+        return
+    match fact:
+        case ev.Calibration():
+            yield from _of_calibration(fact, limits, previous_calibration(before, at))
+        case ev.ZeroSpan():
+            for channel, drift in fact.drift.items():
+                name, span = CHANNELS[channel], _from(limits.span_drift_percent, "%")
+                yield _figure(f"{name} zero drift", drift.zero, PPB, _from(limits.zero_drift_ppb, PPB))
+                yield _figure(f"{name} span drift, net of the zero", drift.span_percent, "%", span)
+                yield _figure(f"{name} span drift by formula 27", drift.span_en_percent, "%", span)
+        case ev.Converter() if fact.efficiency_percent is not None:
+            for level, percent in enumerate(fact.levels_percent if len(fact.levels_percent) > 1 else (), 1):
+                yield _figure(f"Efficiency at level {level}", percent, "%")
+            yield _figure(
+                "Efficiency", fact.efficiency_percent, "%", f"under {limits.converter_least_percent:g} %"
+            )
+        case ev.LackOfFit():
+            if fact.worst_percent is not None:
+                yield _figure(
+                    "Largest residual", fact.worst_percent, "%", f"over {limits.lack_of_fit_percent:g} %"
+                )
+            if fact.at_zero is not None:
+                yield _figure(
+                    "Residual at zero", fact.at_zero, PPB, f"over {limits.lack_of_fit_zero_ppb:g} {PPB}"
+                )
+        case ev.EnteredTest():
+            loss = limits.line_loss_percent if fact.test == "line" else limits.manifold_loss_percent
+            actions = {
+                "zero_ppb": _from(limits.zero_gas_ppb or before.epoch_at(at).detection_limit, PPB),
+                "span_change_percent": _from(limits.span_gas_change_percent, "%"),
+                "response_percent": f"{limits.filter_response_percent:g} % or less",
+                "pressure_effect_percent": _from(limits.manifold_pressure_percent, "%"),
+                "loss_percent": _from(loss, "%"),
+            }
+            for key, value in fact.results.items():
+                name, _, unit = key.rpartition("_")
+                yield _figure(
+                    name.replace("_", " ").capitalize(), value, PPB if unit == "ppb" else "%", actions[key]
+                )
+
+
+def _of_calibration(
+    fact: ev.Calibration, limits: Limits, previous: ev.Calibration | None
+) -> Iterator[Record]:
+    final = fact.left or fact.found
+    assert final
+    if (sd := fact.repeatability_zero) is not None:
+        slope = min(final.line(channel, fact.gas)[1] for channel in CHANNELS)
+        yield _figure("Repeatability at zero", sd, PPB, _from(limits.repeatability_zero_ppb, PPB))
+        yield _figure("Detection limit", detection_limit(sd, slope), PPB)
+    if (sd := fact.repeatability_span) is not None:
+        yield _figure(
+            "Repeatability at span", 100 * sd / fact.gas, "%", _from(limits.repeatability_span_percent, "%")
+        )
+    if previous:
+        drift, since = calibration_drift(previous, fact), "drift since the last calibration"
+        yield _figure(
+            f"Zero {since}", drift["zero_drift"], PPB, _from(limits.calibration_zero_drift_ppb, PPB)
+        )
+        yield _figure(
+            f"Span {since}",
+            drift["span_drift_percent"],
+            "%",
+            _from(limits.calibration_span_drift_percent, "%"),
+        )
+
+
+def _step(step: Record) -> Record:
+    record = step | {key: iso(step[key]) for key in ("start", "read_from", "end")}
+    for channel in CHANNELS:
+        readings = step[channel]
+        record[channel] = {
+            "measurements": readings,
+            "mean": statistics.fmean(readings) if readings else None,
+            "sd": statistics.stdev(readings) if len(readings) > 1 else None,
+        }
+    return record

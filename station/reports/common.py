@@ -1,0 +1,67 @@
+"""What every report begins with, and how its figures become JSON."""
+
+from __future__ import annotations
+
+import math
+from importlib.metadata import version
+from typing import Any
+
+from station.config import AnalyserConfig
+from station.metrology.events import Swap, of_kind
+from station.metrology.history import History
+from station.operations import Operations
+from station.records import DECIMALS, SCHEMA
+from station.times import iso
+
+Record = dict[str, Any]
+STANDARD = "EN 14211:2012"
+
+
+def report(ops: Operations, analyser: AnalyserConfig, kind: str, at: float, body: Record) -> Record:
+    """`at` is the time that the report speaks of, which decides what analyser was in place."""
+    site, history = ops.config.station, ops.history(analyser.id)
+    head = {
+        "schema": SCHEMA,
+        "report": kind,
+        "standard": STANDARD,
+        "written": iso(ops.now()),
+        "software": f"nox-station {version('nox-station')}",
+        "utc_offset_s": utc_offset_s(ops, analyser),
+        "station": {"id": site.id, "name": site.name, "location": site.location},
+        "analyser": identity(analyser, history, at),
+    }
+    finished: Record = _plain(head | body)
+    return finished
+
+
+def utc_offset_s(ops: Operations, analyser: AnalyserConfig) -> int:
+    """That of the stored days, where there are any."""
+    history = ops.history(analyser.id)
+    return history.utc_offset_s if history.settings else ops.config.station.utc_offset_s
+
+
+def identity(analyser: AnalyserConfig, history: History, at: float) -> Record:
+    """The configuration describes today's instrument. Of one that has since left, only the log can speak."""
+    swaps, about = of_kind(history.events, Swap), analyser.about
+    then = next((event.fact for event in reversed(swaps) if event.at <= at), Swap())
+    model, serial, approval = then.model, then.serial, ""
+    if not swaps or swaps[-1].at <= at:
+        model, serial = model or about.model, serial or about.serial
+    shorter, longer = sorted((model.casefold(), about.model.casefold()), key=len)
+    if not swaps or (shorter and shorter in longer):  # an approval is of a model
+        approval = about.type_approval
+    return {"id": analyser.id, "model": model, "serial": serial, "type_approval": approval}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _plain(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    if isinstance(data, float):
+        return round(float(data), DECIMALS) + 0.0 if math.isfinite(data) else None
+    return data

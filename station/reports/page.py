@@ -1,0 +1,65 @@
+"""A report's figures as one HTML page, which needs no script and no network."""
+
+from __future__ import annotations
+
+import re
+
+import jinja2
+
+from station.metrology.units import commercial_round
+from station.reports import charts
+from station.reports.common import Record, counted
+from station.reports.span import MONTHS, local
+from station.times import parse_time
+
+# A state as the JSON has it -> its words and its tone.
+VERDICTS: dict[object, tuple[str, str]] = {
+    **{True: ("Met", "good"), False: ("Not met", "bad"), None: ("Not judged", "open")},
+    **{"within": ("Within", "good"), "exceeded": ("Exceeded", "bad"), "not_judged": ("Not judged", "open")},
+    **{"met": ("Met", "good"), "not_met": ("Not met", "bad"), "open": ("Open", "open")},
+    **{"suitable": ("Suitable", "good"), "not_suitable": ("Not suitable", "bad")},
+    **{"incomplete": ("Incomplete", "open"), "extrapolated": ("Extrapolated", "open")},
+    **{"pass": ("Passed", "good"), "fail": ("Failed", "bad"), "none": ("No verdict", "open")},
+    **{"ok": ("In date", "good"), "soon": ("In date", "good"), "never": ("None on record", "open")},
+    **{"overdue": ("Overdue", "bad"), "failed": ("Failed", "bad"), "retracted": ("Retracted", "bad")},
+}
+
+
+def number(value: float | None, decimals: int = 1) -> str:
+    if value is None:
+        return "–"
+    rounded = commercial_round(value, decimals) if abs(value) < 1e15 else value
+    return f"{rounded:,.{decimals}f}".replace("-", "−")
+
+
+def page(report: Record) -> str:
+    offset_s = report["utc_offset_s"]
+
+    def date(time: str) -> str:
+        moment = local(parse_time(time), offset_s)
+        return f"{moment.day}\u00a0{MONTHS[moment.month - 1][:3]}\u00a0{moment.year}"
+
+    def clock(time: str) -> str:
+        return f"{local(parse_time(time), offset_s):%H:%M}"
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("station.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        n=number,
+        g=lambda value: f"{value:g}",
+        counted=counted,
+        date=date,
+        clock=clock,
+        time=lambda time: f"{date(time)}, {clock(time)}",
+        month=lambda name: f"{MONTHS[int(name[5:]) - 1]} {name[:4]}",
+        words=lambda key: key[:1].upper() + key[1:].replace("_", " "),
+        formulas=lambda text: re.sub(r"\bNO2\b", "NO₂", text),
+    )
+    environment.globals.update(charts=charts, names=charts.NAMES, verdicts=VERDICTS)
+    zone = local(0, offset_s).tzname()
+    return environment.get_template(f"{report['report']}.html").render(r=report, zone=zone) + "\n"

@@ -1,0 +1,99 @@
+"""The report on a month, a year or another span (EN 14211 11.2.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from station.config import AnalyserConfig
+from station.errors import InputError
+from station.limits import load_limits
+from station.logbook.wording import NAMES
+from station.metrology.budget import LEAST_HOURS
+from station.metrology.events import Swap, of_kind
+from station.metrology.units import POLLUTANTS
+from station.operations import Operations
+from station.reports import air as measured
+from station.reports import compliance, quality, statement
+from station.reports.air import Air
+from station.reports.common import Record, counted, report
+from station.reports.span import Span
+from station.times import iso
+
+_DOUBTS = {
+    "above_range": "above the certified range, where the uncertainty may be larger than stated",
+    "check_failed": "in doubt after a failed check",
+    "uncalibrated": "not covered by a calibration",
+    "stuck": "from readings that did not change",
+    "clock_suspect": "stamped by a clock that may have been wrong",
+}
+
+
+def period_report(ops: Operations, analyser: AnalyserConfig, span: Span) -> Record:
+    history, directives = ops.history(analyser.id), load_limits(ops.config.station.limits)
+    air = Air(ops.store, analyser.id, history, span)
+    no2 = air.hours["no2"]
+    if not len(no2):
+        raise InputError(f"no hour of {span.label} has ended yet. Choose an earlier period.")
+    start, end = span.start, min(span.end, air.until)
+    log = [event for event in ops.store.events.all() if event.analyser in (analyser.id, "")]
+    valid = no2.start[no2.valid]
+    whole_year = span.kind == "year" and air.complete and air.means["no2"].valid[0]
+    year_hours = len(valid) if whole_year else LEAST_HOURS
+    body = {
+        "title": f"NO and NO2 in ambient air, {span.label}",
+        "name": span.name,
+        "period": {"kind": span.kind, "start": iso(start), "end": iso(end), "complete": air.complete},
+        "unit": "ug/m3",
+        "cautions": [],
+        "pollutants": {pollutant: measured.statistics(air, pollutant) for pollutant in POLLUTANTS},
+        "verification": measured.verified(air),
+        "directives": [compliance.against(air, directive) for directive in directives],
+        "uncertainty": statement.statement(history, valid, year_hours, directives) if len(valid) else None,
+        "checks": quality.duties(history, air.method, log, start, end),
+        "drift_limits": analyser.limits.model_dump(include={"zero_drift_ppb", "span_drift_percent"}),
+        "drifts": quality.drifts(history, start, end),
+        "logbook": quality.entries(log, start, end),
+        "months": measured.months(air),
+        "daily_cycle": {pollutant: measured.daily_cycle(air, pollutant) for pollutant in POLLUTANTS},
+        "days": measured.days(air),
+        "hours": measured.hours(air),
+    }
+    body["cautions"] = [*_about_data(air, body), *_about_quality(ops, air, body)]
+    return report(ops, analyser, "period", end - 1, body)
+
+
+def _about_data(air: Air, body: Record) -> Iterator[str]:
+    if not air.complete:
+        yield f"The {air.span.kind.replace('span', 'period')} has not ended: figures are for the time so far."
+    if not any(figures["valid_hours"] for figures in body["pollutants"].values()):
+        extent = air.store.values.extent(air.analyser, "hour")
+        record = f" The record runs from {iso(extent[0])[:10]} to {iso(extent[1])[:10]}." if extent else ""
+        yield f"There are no valid measurements in this period.{record}"
+        return
+    lacking: dict[str, list[str]] = {}
+    for pollutant, figures in body["pollutants"].items():
+        if because := figures["no_mean_because"]:
+            lacking.setdefault(because, []).append(NAMES[pollutant])
+    for because, names in lacking.items():
+        yield f"There is no mean for {', '.join(names)}: {because}."
+    for warning in body["pollutants"]["no2"]["warnings"]:
+        if text := _DOUBTS.get(warning["reason"]):
+            yield f"The NO2 figures include {counted(warning['hours'], 'hour')} {text}."
+    if unverified := sum(body["verification"].values()) - body["verification"]["verified_hours"]:
+        yield f"The data are provisional: {counted(unverified, 'hour')} still to be verified."
+
+
+def _about_quality(ops: Operations, air: Air, body: Record) -> Iterator[str]:
+    if body["uncertainty"] and (doubt := statement.doubt(body["uncertainty"])):
+        yield doubt
+    if all(row["last"] is None for row in body["checks"]):
+        yield "The logbook has no check or calibration up to the end of this period."
+    elif late := [row["title"].lower() for row in body["checks"] if row["missed"]]:
+        yield f"Overdue at some time: {'; '.join(late)}."
+    if any(air.span.start < event.at < air.until for event in of_kind(air.history.events, Swap)):
+        yield "The analyser was swapped in this period. The one named is the last; see the logbook."
+    if keys := ops.unapplied(air.analyser, air.span.start, air.until):
+        yield (
+            f"These values were computed with other settings than today's: {', '.join(keys)}. "
+            "`station reprocess` applies today's."
+        )
