@@ -34,7 +34,7 @@ class Connections(Server):
             # The one that has idled longest gives way; that is the newcomer only if all others are busy.
             self._drop(next(one for one in self._deadlines if one not in self._busy))
 
-    def connection_lost(self, handler: RequestHandler, *cause: Any) -> None:  # type: ignore[override]
+    def connection_lost(self, handler: RequestHandler, *cause: Any) -> None:
         super().connection_lost(handler, *cause)
         self._forget(handler)
 

@@ -75,14 +75,15 @@ def _column(numbers: Floats) -> list[float | None]:
 
 
 def _minutes(ops: Operations, analyser: str, start: int, end: int) -> tuple[Ints, Ints, dict[str, Any]]:
-    """Plain means of the adjusted ambient readings. They are not published values, and have no uncertainty."""
+    """Plain means of the adjusted ambient readings. They are not published, and have no uncertainty."""
     history = ops.history(analyser)
     adjusted = adjust(usable_samples(ops.store, analyser, history, start, end), history)
     shown = adjusted.t >= start
     minutes, place = np.unique(adjusted.t[shown] // MINUTE, return_inverse=True)
     flags = np.zeros(len(minutes), np.int64)
     np.bitwise_or.at(flags, place, adjusted.flags[shown])
-    columns, measured = {}, np.zeros(len(minutes), np.bool_)
+    columns: dict[str, Any] = {}
+    measured = np.zeros(len(minutes), np.bool_)
     for pollutant, ppb in adjusted.ppb.items():
         used = (adjusted.ambient & np.isfinite(ppb))[shown]
         count = np.bincount(place[used], minlength=len(minutes))

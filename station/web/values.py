@@ -47,7 +47,8 @@ async def values(station: Station, desk: Desk, request: BaseRequest) -> StreamRe
         spans = {name: (max(start, e[0]), min(end, e[1] + 1)) for name, e in extents.items() if e}
         if sum(max(until - since, 0) for since, until in spans.values()) > MOST_PERIODS * step:
             raise InputError(
-                f"that is over the limit of {MOST_PERIODS:,} periods. Narrow from and to, or use `station export`."
+                f"that is over the limit of {MOST_PERIODS:,} periods. "
+                "Narrow from and to, or use `station export`."
             )
         found = records(ops, spans)
         return map(str.encode, csv_text(VALUE_COLUMNS, found) if as_csv else json_text(found))

@@ -41,18 +41,22 @@ export function period(from, to) {
 export const zoneName = () =>
   zone.offset ? `UTC${zone.offset > 0 ? "+" : "−"}${iso(Math.abs(zone.offset)).slice(11, 16)}` : "UTC";
 
-export function duration(length) {
+export const duration = (length) => inWords(length).replace(/(\d) /g, "$1\u00a0");
+
+function inWords(length) {
   const minutes = Math.round(length / MINUTE);
   if (length < 90) return `${Math.round(length)} s`;
   if (minutes < 60) return `${minutes} min`;
   if (length < 10 * HOUR) return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
-  return length < 2 * DAY ? `${Math.round(length / HOUR)} h` : `${Math.round(length / DAY)} days`;
+  return length < 3 * DAY ? `${Math.round(length / HOUR)} h` : `${Math.round(length / DAY)} days`;
 }
 
 export function relative(time, now) {
   const ahead = seconds(time) - now;
   return ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
 }
+
+export const awaited = (time, now) => (seconds(time) > now ? relative(time, now) : "due now");
 
 export function number(value, decimals = 1) {
   if (value == null) return "–";

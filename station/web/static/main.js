@@ -2,9 +2,10 @@
 
 import { h, update } from "./dom.js";
 import { day, duration, local, moment, zoneName } from "./format.js";
-import { empty, segments } from "./parts.js";
+import { empty, segments, sign } from "./parts.js";
 import { go, link, place } from "./place.js";
 import { dataScreen } from "./screens/data.js";
+import { overall } from "./screens/health.js";
 import { nowScreen } from "./screens/now.js";
 import { qualityScreen } from "./screens/quality.js";
 import { workScreen } from "./screens/work.js";
@@ -18,7 +19,7 @@ const SCREENS = {
   quality: ["Quality", qualityScreen],
   work: ["Work", workScreen],
 };
-const MOST_BUTTONS = 4;
+const MOST_LETTERS = 12; // of all analysers' ids, for each to get a button
 const part = (id) => document.getElementById(id);
 let shown = {};
 
@@ -32,9 +33,9 @@ function render() {
   if (key !== shown.key) {
     const none = { elements: [empty("No analyser is configured. Add an [[analysers]] table.")], refresh() {} };
     shown = { key, ...(analyser ? SCREENS[name][1](analyser) : none) };
-    const chooser = name !== "now" && station.about.analysers.length > 1 ? [chooseAnalyser(analyser)] : [];
-    part("screen").replaceChildren(...chooser, ...shown.elements);
+    part("screen").replaceChildren(...shown.elements);
   }
+  update(part("chooser"), name !== "now" && station.about.analysers.length > 1 && chooseAnalyser(analyser));
   shown.refresh(options);
 }
 
@@ -48,7 +49,10 @@ function showSilence() {
 function showBar(name, analyser) {
   document.title = `${SCREENS[name][0]} · ${station.about.station}`;
   update(part("station"), station.about.name || station.about.station);
-  const tab = ([key, [title]]) => h("a", { href: link(key, { analyser }), "aria-current": key === name && "page" }, title);
+  const { tone, title: verdict } = overall();
+  const trouble = (tone === "alarm" || tone === "warning") && h("span", { role: "img", "aria-label": verdict }, sign(tone));
+  const tab = ([key, [title]]) =>
+    h("a", { href: link(key, { analyser }), "aria-current": key === name && "page" }, title, key === "now" && trouble);
   update(part("screens"), Object.entries(SCREENS).map(tab));
   const time = local(station.now);
   const [date, second] = [h("span", { class: "date" }, day(station.now, true), " "), h("span", { class: "seconds" }, time.slice(16))];
@@ -62,11 +66,9 @@ function chooseAnalyser(chosen) {
   const ids = station.about.analysers.map((one) => one.id);
   const choose = (analyser) => go({ analyser });
   const options = ids.map((id) => h("option", { selected: id === chosen }, id));
-  const control =
-    ids.length > MOST_BUTTONS
-      ? h("select", { "aria-label": "Analyser", onchange: (event) => choose(event.target.value) }, options)
-      : segments("Analyser", Object.fromEntries(ids.map((id) => [id, id])), chosen, choose);
-  return h("div", { class: "row" }, h("h3", {}, "Analyser"), control);
+  return ids.join("").length > MOST_LETTERS
+    ? h("select", { "aria-label": "Analyser", onchange: (event) => choose(event.target.value) }, options)
+    : segments("Analyser", Object.fromEntries(ids.map((id) => [id, id])), chosen, choose);
 }
 
 function setUpTheme() {

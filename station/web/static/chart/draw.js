@@ -11,7 +11,7 @@ const MARGIN = { left: 40, right: 8, top: 20, bottom: 22 };
 const LETTER_PX = 6.4;
 const SHAPES = {
   circle: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
-  square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
+  square: (r) => `m${-r - 1} ${-r - 1}h${2 * r + 2}v${2 * r + 2}h${-2 * r - 2}z`,
   cross: (r) => `m${-r} ${-r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`,
 };
 
@@ -109,7 +109,7 @@ function series({ kind, points, gap, shape, dashed }, x, y, box) {
       ? `M${run.map((point) => at(point, 1)).join("L")}L${run.map((point) => at(point, -1)).reverse().join("L")}z`
       : `M${at(run[0], 1, -3)}L${at(run[0], 1, 3)}L${at(run[0], -1, 3)}L${at(run[0], -1, -3)}z`;
   const dense = points.length > (box.right - box.left) / 2;
-  const size = points.length > (box.right - box.left) / 8 ? 1.8 : 3.2;
+  const size = points.length > (box.right - box.left) / 8 ? 1.6 : 2.8;
   return svg(
     "g",
     { class: kind },
@@ -127,8 +127,8 @@ const SAMPLES = {
   limit: ["rule", "M1 7h18"],
   band: ["band", "M1 2h18v10H1z"],
   shade: ["shade", "M1 0h18v14H1z"],
-  circle: ["mark", `M10 7${SHAPES.circle(3.2)}`],
-  square: ["mark", `M10 7${SHAPES.square(3.2)}`],
+  circle: ["mark", `M10 7${SHAPES.circle(2.8)}`],
+  square: ["mark", `M10 7${SHAPES.square(2.8)}`],
   hollow: ["mark hollow", `M10 7${SHAPES.circle(3)}`],
   cross: ["mark cross", `M10 7${SHAPES.cross(4)}`],
 };

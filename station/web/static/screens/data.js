@@ -6,7 +6,7 @@ import { Chart } from "../chart/chart.js";
 import { legend } from "../chart/draw.js";
 import { h, update } from "../dom.js";
 import { DAY, HOUR, MINUTE, POLLUTANTS, UNIT, duration, iso, local, moment, number, period, seconds, sentence, words, zoneName } from "../format.js";
-import { card, heading, problem, segments, slot, table, empty } from "../parts.js";
+import { card, empty, heading, problem, segments, slot, table } from "../parts.js";
 import { go } from "../place.js";
 import { feed, station } from "../station.js";
 import { concentrations } from "./concentrations.js";
@@ -21,7 +21,6 @@ const STEPS = {
 };
 const [SHORTEST, LONGEST] = [10 * MINUTE, 3660 * DAY];
 const LIMITS = { hour: "hourly", day: "daily", year: "annual" };
-const MOST_EXCLUDED = 12;
 
 /** What the address asks for. Without an end, the view follows the present. */
 function viewOf(options) {
@@ -56,7 +55,7 @@ export function dataScreen(analyser) {
       trouble,
       limitTrouble,
       h("section", { class: "card" }, panels.map((one) => one.elements), h("div", { class: "row" }, key, hint)),
-      card("Time left out", "in this view, newest first", excluded),
+      card("Time left out", "in this view; reasons can overlap", excluded),
     ],
     refresh(options) {
       const view = viewOf(options);
@@ -81,8 +80,6 @@ function controls(analyser, { length, possible, step, following, from, to }) {
       { class: "row" },
       segments("Span", RANGES, String(length), (key) => go({ length: key, step: null })),
       segments("Average", steps, step, (key) => go({ step: key })),
-      h("a", { class: "button end", href: file, download: true }, step === "minute" ? "CSV of 15 min" : "Download CSV"),
-      h("button", { onclick: () => invalidate(analyser, from, to) }, "Invalidate …"),
     ),
     h(
       "div",
@@ -91,6 +88,8 @@ function controls(analyser, { length, possible, step, following, from, to }) {
       h("button", { "aria-label": "Later", onclick: move(1), disabled: following }, "›"),
       h("button", { onclick: () => go({ to: null }), disabled: following }, "Latest"),
       h("h2", {}, period(from, to), " ", h("small", {}, zoneName())),
+      h("a", { class: "button end", href: file, download: true }, h("span", { class: "wordy" }, "Download\u00a0"), "CSV"),
+      h("button", { onclick: () => invalidate(analyser, from, to) }, "Invalidate …"),
     ),
   );
 }
@@ -134,11 +133,15 @@ function limitLines(directives, pollutant, step, end) {
 
 function excludedTable(spans) {
   if (!spans.length) return empty("None.");
-  const rows = spans.slice(-MOST_EXCLUDED).reverse().map(({ start, end, reason }) => [
-    h("span", { title: station.about.flags[reason].meaning }, sentence(words(reason))),
-    moment(start, true),
-    duration(end - start),
-  ]);
-  const more = spans.length - rows.length;
-  return [table(["Why", "From", "For"], rows, 2), more > 0 && h("small", {}, `${more} earlier ones are not listed. Zoom in to see them.`)];
+  const totals = [...new Set(spans.map((span) => span.reason))].map((reason) => {
+    const own = spans.filter((span) => span.reason === reason);
+    return { reason, own, length: own.reduce((sum, span) => sum + span.end - span.start, 0) };
+  });
+  const row = ({ reason, own, length }) => [
+    [h("b", {}, sentence(words(reason))), h("span", { class: "soft wordy" }, `: ${station.about.flags[reason].meaning}`)],
+    moment(own.at(-1).start),
+    own.length,
+    duration(length),
+  ];
+  return table(["Why", "Last began", "Times", "In all"], totals.sort((a, b) => b.length - a.length).map(row), 1);
 }

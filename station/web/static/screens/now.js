@@ -2,7 +2,7 @@
 
 import { Chart } from "../chart/chart.js";
 import { h, update } from "../dom.js";
-import { CHECKS, DAY, HOUR, POLLUTANTS, UNIT, clock, day, diagnostic, duration, iso, measured, moment, number, relative, seconds, sentence } from "../format.js";
+import { CHECKS, DAY, HOUR, POLLUTANTS, UNIT, awaited, clock, day, diagnostic, duration, iso, measured, moment, number, relative, seconds, sentence } from "../format.js";
 import { badge, card, facts, heading, item, list, problem, sign, slot, tags } from "../parts.js";
 import { link } from "../place.js";
 import { feed, stateOf, station } from "../station.js";
@@ -12,7 +12,7 @@ import { condition, isStale, overall } from "./health.js";
 
 const QUARTER = HOUR / 4;
 const LEAST_DUE = 5;
-const OUTPUTS = { mqtt: "MQTT", influx: "InfluxDB", influxdb: "InfluxDB" };
+const OUTPUTS = { mqtt: "MQTT", influxdb: "InfluxDB" };
 const DUE = { failed: ["alarm", "Failed"], overdue: ["alarm", "Overdue"], soon: ["warning", "Soon"] };
 
 export function nowScreen() {
@@ -109,7 +109,7 @@ function lastHour(record) {
   return h(
     "p",
     { class: "hour" },
-    h("small", {}, `${old ? `Old: ${day(start, true)}, ` : ""}${clock(start)}–${clock(end)}`),
+    h("small", {}, old ? `Old hour, ${moment(start, true)}` : `Hour to ${clock(end)}`),
     h("button", { class: "quiet", title: "Explain this value", onclick: open }, valid ? measured(value, uncertainty) : "not valid"),
   );
 }
@@ -119,9 +119,9 @@ function particulars(state) {
   const running = state.check && h("a", { href: link("work", { analyser: state.id }) }, `${duration(state.check.remaining_s)} to go`);
   const flags = state.live?.flags ?? [];
   return [
-    ["Last reading", state.live ? relative(state.live.time, Math.max(station.now, seconds(state.live.time))) : "none"],
+    ["Last reading", !state.live ? "none" : isStale(state) ? moment(state.live.time) : `${duration(state.age_s)} ago`],
     ["Mode", isStale(state) ? "not known" : state.live.mode],
-    running ? [CHECKS[state.check.check], running] : ["Next check", next ? `${CHECKS[next[0]]}, ${seconds(next[1]) > station.now ? relative(next[1], station.now) : "due now"}` : "none scheduled"],
+    running ? [CHECKS[state.check.check], running] : ["Next check", next ? `${CHECKS[next[0]]}, ${awaited(next[1], station.now)}` : "none scheduled"],
     ["Flags", flags.length ? h("span", { class: "row tags" }, tags(flags)) : "none"],
   ];
 }

@@ -10,7 +10,7 @@ import { go } from "../place.js";
 import { feed, station } from "../station.js";
 import { logbook } from "./logbook.js";
 
-const CHANNELS = { no: { shape: "circle" }, nox: { shape: "square", dashed: true } };
+const CHANNELS = { nox: { shape: "square", dashed: true }, no: { shape: "circle" } }; // the smaller mark on top
 const SCOPES = { hourly: "Hourly", annual: "Annual" };
 const RANGES = { 30: "Month", 92: "Quarter", 365: "Year", 1096: "3 years" };
 const LARGEST_TERMS = 9;
@@ -25,7 +25,7 @@ export function qualityScreen(analyser) {
     panel("Converter efficiency", converter, ["circle", "no2", "Lowest level"], FAILED, LIMIT),
     panel("Lack of fit", lackOfFit, ...BOTH, LIMIT),
   ];
-  const log = logbook(analyser, 15);
+  const log = logbook(analyser, 10);
   let [quality, chosen, drawn] = [];
   const show = () => {
     if (!quality) return;

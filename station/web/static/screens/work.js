@@ -4,7 +4,7 @@ import { change, confirmStep, invalidate, maintenance, startCheck, stopCheck } f
 import { Chart } from "../chart/chart.js";
 import { legend } from "../chart/draw.js";
 import { h, update } from "../dom.js";
-import { CHECKS, MINUTE, clock, duration, local, moment, number, relative, seconds, sentence } from "../format.js";
+import { CHECKS, MINUTE, awaited, clock, duration, local, moment, number, seconds, sentence } from "../format.js";
 import { badge, card, facts, heading, item, list, problem, sign, slot, verdict } from "../parts.js";
 import { readOnlyAdvice } from "../session.js";
 import { feed, stateOf, station } from "../station.js";
@@ -23,7 +23,7 @@ const IDLE_TRACE_S = 60 * MINUTE;
 const GAP_POLLS = 2.5;
 
 export function workScreen(analyser) {
-  const [top, figures, result, checks, upkeep] = [slot("stack"), slot(), slot(), slot(), slot()];
+  const [alarms, top, figures, result, checks, upkeep] = [slot("stack"), slot("stack"), slot(), slot(), slot(), slot()];
   const [trouble, resultTrouble] = [problem(), problem()];
   const chart = new Chart(`Readings of ${analyser}`, 260);
   const askTrace = feed("trace", (trace) => chart.show(tracePicture(trace, stateOf(analyser))), trouble);
@@ -36,11 +36,14 @@ export function workScreen(analyser) {
   return {
     elements: [
       station.about.read_only && h("div", { class: "notice busy" }, readOnlyAdvice()),
+      alarms,
       h("div", { class: "columns" }, h("div", { class: "stack" }, bench, resultTrouble, result), side),
       log.element,
     ].filter(Boolean),
     refresh() {
       const state = stateOf(analyser);
+      const own = station.status.alarms.filter((one) => one.severity === "alarm" && (one.analyser ?? analyser) === analyser);
+      update(alarms, own.map((one) => h("p", { class: "notice alarm" }, h("b", {}, "Alarm: "), one.text)));
       update(upkeep, upkeepList(state));
       askResult({ analyser, kind: Object.keys(CHECKS).join(), last: 1 }, station.status.last_event);
       log.refresh();
@@ -115,7 +118,7 @@ function lastResult(entry) {
 
 function checkItem(state, check) {
   const next = state.next_checks[check];
-  const when = !next ? "not scheduled" : seconds(next) > station.now ? `next ${relative(next, station.now)}` : "due now";
+  const when = next ? `scheduled, ${awaited(next, station.now)}` : "not scheduled";
   const start = { "aria-label": `Start: ${CHECKS[check]}`, disabled: Boolean(state.check), onclick: () => startCheck(state.id, check) };
   return item(CHECKS[check], when, h("button", start, "Start"));
 }

@@ -1,0 +1,254 @@
+"""The page in Chromium, against the whole daemon and a simulated analyser."""
+
+import contextlib
+import dataclasses
+import re
+
+import pandas as pd
+import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
+
+from simulators import Condition
+from station.metrology import events as ev
+from tests.support.rig import T0, until
+from tests.support.servers import need
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+expect.set_options(timeout=30_000)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    program = need("chromium")
+    async with (
+        async_playwright() as playwright,
+        await playwright.chromium.launch(executable_path=program) as one,
+    ):
+        yield one
+
+
+class Visitor:
+    def __init__(self, page, web):
+        self.page, self.web, self.dialog = page, web, page.get_by_role("dialog")
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    async def sees(self, *texts, within="main"):
+        for text in texts:
+            await expect(self.page.locator(within)).to_contain_text(text)
+
+    async def waits(self, seconds):
+        """That long on the station's clock, and until the page next asks on the browser's."""
+        await self.web.rig.clock.advance(seconds)
+        await self.page.clock.fast_forward(2000)
+
+    async def fills(self, verb, **fields):
+        for name, text in fields.items():
+            await self.dialog.locator(f"[name={name}]").fill(text)
+        await self.dialog.get_by_role("button", name=verb, exact=True).click()
+
+    async def logs_in(self, name="day shift"):
+        await self.button("Log in").click()
+        await self.fills("Log in", name=name, password=self.web.password)
+        await expect(self.dialog).to_have_count(0)
+
+
+@pytest.fixture
+def visit(browser, site):
+    """Every visit ends by seeing that no script failed and that no request left the station."""
+
+    @contextlib.asynccontextmanager
+    async def opened(screen, seconds=30, **options):
+        errors, addresses = [], []
+        async with (
+            site(seconds, **options) as web,
+            await browser.new_context(timezone_id="Asia/Tokyo") as context,
+        ):
+            page = await context.new_page()
+            page.on("pageerror", lambda error: errors.append(error.stack))
+            page.on("console", lambda line: "Failed to load" in line.text or errors.append(line.text))
+            page.on("request", lambda request: addresses.append(request.url))
+            await page.clock.install()
+            await page.goto(f"{web.url}/#{screen}")
+            yield Visitor(page, web)
+        assert errors == []
+        assert addresses and [one for one in addresses if not one.startswith(f"{web.url}/")] == []
+
+    return opened
+
+
+async def test_now_follows_the_station_and_stale_data_look_stale(visit):
+    async with visit("now", 3700, station={"utc_offset": "+01:00"}) as user:
+        page, web = user.page, user.web
+        await user.sees("All is well", "Measuring", "Filter change")
+        await user.sees("38.2 µg/m³", "Hour to 12:00", "38.2 ± ", within=".tile.no2")
+
+        web.rig.model.set_condition(Condition.NO_FLOW)
+        await user.waits(20)
+        await user.sees("Something is wrong", "Analyser fault", "not counted")
+        web.rig.model.set_condition(Condition.NO_FLOW, on=False)
+        web.rig.server.vanish()
+        await user.waits(600)
+        await user.sees("No fresh readings", "Stale: the last reading is from 1 Mar 12:02")
+        reading = page.locator(".tile.no2 .reading span")
+        await expect(reading).to_have_css("text-decoration-line", "line-through")
+        web.rig.server.come_back()
+        await user.waits(600)
+        await user.sees("All is well")
+        await expect(reading).to_have_css("text-decoration-line", "none")
+
+        await web.station.on_stop[-1]()  # the page's server
+        await page.clock.fast_forward(10_000)
+        await user.sees("The station is not answering", within="#offline")
+        await user.sees("State not known")
+        await expect(reading).to_have_css("text-decoration-line", "line-through")
+
+
+async def test_a_check_is_started_watched_and_stopped(visit):
+    async with visit("work") as user:
+        model = user.web.rig.model
+        await user.button("Start: Zero and span").click()
+        await user.fills("Log in", name="day shift", password="wrong")
+        await user.sees("not the technician's password", within="dialog")
+        await user.fills("Log in", password=user.web.password)
+        await user.fills("Start")
+        await user.sees("started 10:00 by day shift")
+        await user.waits(180)
+        await user.sees("Span", within="[aria-current=step]")
+        await user.sees(f"NO{model.read().no:.1f} ppb", within=".facts")
+        await user.waits(300)
+        await user.sees("No check is running", "Last result", "Zero and span check passed")
+
+        await user.button("Start: Zero and span").click()
+        await user.fills("Start")
+        await user.sees("Stop the check")
+        await user.waits(20)
+        assert model.valve == "zero"
+        await user.button("Stop the check").click()
+        await user.sees("The check is stopping", within="#toast")
+        await user.waits(200)
+        assert model.valve == "sample"
+        await user.sees("No verdict", "stopped by day shift")
+
+
+async def test_a_manual_gas_step_waits_to_be_confirmed(visit):
+    async with visit("work") as user:
+        live = user.web.station.analysers["nox1"]
+        await user.logs_in()
+        await user.button("Start: Calibration").click()
+        await user.dialog.get_by_label("Gas from").select_option("manual")
+        await user.fills("Start", gas_ppb="321")
+        await user.sees("Stop the check")
+        await user.waits(300)
+        await user.sees(re.compile("zero", re.IGNORECASE), within=".prompt")
+        await user.button("Confirm").click()
+        await until(lambda: not live.check["prompt"])
+        await user.waits(300)
+        await user.sees("321", within=".prompt")
+        assert live.check["step"] == "span"
+
+
+async def test_upkeep_reaches_the_logbook_and_notes_stay_text(visit):
+    name, note = "<b>night</b> shift", "<img src=x onerror=\"document.title='run'\"> & </td>"
+    async with visit("work") as user:
+        await user.logs_in(name)
+        await user.button("Enter maintenance").click()
+        await user.fills("Enter maintenance", reason="pump")
+        await user.sees("since 1 Mar 10:00")
+        await user.waits(60)
+        assert "maintenance" in (await user.web.get("/api/status"))["analysers"][0]["live"]["flags"]
+        await user.button("Record a filter or line change").click()
+        await user.fills("Record")
+        await user.button("Leave maintenance").click()
+        await user.fills("Leave maintenance")
+        await user.button("Add a note").click()
+        await user.fills("Add note", text=note)
+        await user.sees(note, name, "Maintenance ended", "Sample filter changed", "(pump)", within=".logbook")
+        assert await user.page.locator("main img, .logbook b, #who b").count() == 0
+        assert await user.web.notes() == [(name, note)]
+
+
+async def test_data_are_explained_invalidated_and_downloaded(visit):
+    async with visit("data?length=3600&step=quarter", 3610, station={"utc_offset": "+01:00"}) as user:
+        page, chart = user.page, user.page.locator(".chart").first
+        await page.goto(f"{page.url}&to=2026-03-01T11:00:00Z")
+        await user.sees("1 Mar 2026 11:00–12:00", "4 valid values · their mean 38.2", "hourly limit 200")
+        assert await chart.locator(".band").count() == 1
+        await user.logs_in()
+        await chart.click(position={"x": 0.4 * (await chart.bounding_box())["width"], "y": 100})
+        await user.sees("11:15–11:30", "45 of 45", "20.0000 ppb x 1.912 = 38.240", within="dialog")
+        await user.fills("Invalidate …")
+        await user.fills("Invalidate", reason="a van idled")
+        await user.sees("That time is invalidated", within="#toast")
+        (entry,) = ev.of_kind(user.web.station.events, ev.Invalidation)
+        assert (entry.fact.start, entry.fact.end, entry.by) == (T0 + 900, T0 + 1800, "day shift")
+        await user.waits(0)
+        await user.sees("3 valid values")
+        await expect(chart).to_contain_text("invalidated")
+        assert (await chart.locator(".trace").get_attribute("d")).count("M") == 2  # the gap is a gap
+
+        async with page.expect_download() as download:
+            await page.get_by_role("link", name="CSV").click()
+        table = pd.read_csv(await (await download.value).path()).query("pollutant == 'no2'")
+        assert list(table.valid) == [True, False, True, True]
+        assert list(table.value[table.valid]) == pytest.approx([38.24] * 3)
+
+        await chart.focus()
+        for key in ("Home", "ArrowRight", "ArrowRight", "Enter"):
+            await page.keyboard.press(key)
+        await user.sees("11:30–11:45", "Shares of the uncertainty", within="dialog")
+        await page.keyboard.press("Escape")
+        await expect(chart).to_be_focused()
+
+        await page.get_by_role("link", name="Quality").click()
+        await user.button(f"Retract entry {entry.id}").click()
+        await user.fills("Retract", reason="it was another day")
+        await user.sees("Retracted by entry", within=".logbook")
+        await user.waits(0)
+        await page.go_back()
+        await user.sees("4 valid values")
+
+
+async def test_quality_charts_the_checks_and_every_screen_fits_a_phone(visit):
+    async with visit("quality", web={}) as user:
+        page, station, model = user.page, user.web.station, user.web.rig.model
+        await user.sees("No zero and span check", "No converter test yet", "No lack-of-fit test yet")
+        for gain in (1, 1.02, 0.93):
+            model.settings = dataclasses.replace(model.settings, gain=gain)
+            await station.act("check", {"check": "zero-span"})
+            await user.web.rig.clock.advance(600)
+        residuals = tuple(
+            ev.Residual(level=c, reading=c + r, residual=r) for c, r in ((0, 1), (200, -3), (400, 2))
+        )
+        fit = ev.LackOfFit(
+            verdict="pass", worst_percent=1.5, at_zero=1, residuals={"no": residuals, "nox": residuals}
+        )
+        station.record_later("nox1", fit)
+        station.record_later("nox1", ev.Converter(verdict="pass", efficiency_percent=98.5))
+        await user.waits(0)
+        await user.sees("98.5 %", "at zero +1.00 ppb", "Uncertainty budget", "Combined")
+        for title, keys, text in (
+            ("Span drift", ("Home", "ArrowRight"), "NO +2.00 %"),
+            ("Span drift", ("End",), "NO −7.00 %"),
+            ("Lack of fit", ("Home",), "NO −1.50 %"),
+        ):
+            chart = page.get_by_role("application", name=title)
+            for key in keys:
+                await chart.press(key)
+            await expect(chart.locator(".tip")).to_contain_text(text)
+        assert await page.get_by_role("application", name="Span drift").locator(".cross").count() == 2
+
+        await page.set_viewport_size({"width": 340, "height": 700})
+        for screen, text in (
+            ("Now", "Outputs"),
+            ("Data", "In all"),
+            ("Quality", "Combined"),
+            ("Work", "read-only"),
+        ):
+            await page.locator("nav").get_by_role("link", name=screen).press("Enter")
+            await user.sees(text)
+            assert await page.evaluate("document.documentElement.scrollWidth") == 340, screen
+        await user.button("Enter maintenance").click()
+        await user.sees("station password", within="dialog")
