@@ -20,6 +20,8 @@ from station.store.values import Change
 from station.text import printable
 from station.times import iso, parse_time
 
+MOST_GAS_PERCENT = 5
+
 AtOption = Annotated[
     str | None, typer.Option("--at", help="When it happened, ISO 8601; UTC unless it says. Default: now.")
 ]
@@ -101,6 +103,11 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
         yield "a calibration is now due, and `station due` lists what else."
     if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:
         yield "its certificate had already expired."
+    percent = getattr(fact, "gas_percent", None)
+    if isinstance(fact, ev.Cylinder) and fact.use == "calibration":
+        percent = fact.uncertainty_percent
+    if percent and percent > MOST_GAS_PERCENT:
+        yield f"EN 14211 9.5.2 allows a calibration gas an uncertainty of {MOST_GAS_PERCENT} % at most."
     subject = ops.store.events.get(fact.event) if isinstance(fact, ev.Retraction | ev.Acceptance) else event
     undid_a_stop = subject and subject is not event and isinstance(subject.fact, ev.MaintenanceEnded)
     if subject and (isinstance(fact, ev.MaintenanceStarted) or undid_a_stop):

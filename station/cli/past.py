@@ -62,7 +62,7 @@ def correct(
 ) -> None:
     """Correct the adjusted readings of a span of time: reading x factor + offset."""
     span = parse_range(start, end)
-    figures = {
+    figures: dict[str, Any] = {
         "channel": channel,
         "factor": factor,
         "offset": offset,

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from station.metrology.model import Duration, Strict
 from station.metrology.units import HOUR, MINUTE, QUARTER
 
-BoundName = Annotated[str, Field(pattern=r"^[\w.-]{1,150}$")]
+BoundName = Annotated[str, Field(pattern=r"^[\w.-]+$", max_length=150)]
 
 
 class Bounds(Strict):

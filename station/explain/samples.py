@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from station.derive import block_s
 from station.explain.subject import Subject
 from station.metrology.adjust import Adjusted, adjust, along, memory_s
 from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
-from station.metrology.units import DAY, HOUR, QUARTER
+from station.metrology.units import HOUR, QUARTER
 from station.times import iso
 
-BLOCK_S = 3 * DAY  # read at a time
 MOST_SPANS = 200
 _USED = -1
 # A sample is counted once, under the first of these that applies to it.
@@ -59,8 +59,9 @@ class Account:
 def account(subject: Subject) -> Account:
     result, history, value = Account(), subject.history, subject.value
     store = subject.ops.store.samples
-    for start in range(subject.start, subject.end, BLOCK_S):
-        end = min(start + BLOCK_S, subject.end)
+    end = subject.start
+    while (start := end) < subject.end:
+        end = min(start + block_s(subject.ops.store, value.analyser, start), subject.end)
         samples = store.read(value.analyser, start - memory_s(history), end, history.imports)
         if not len(samples):
             continue

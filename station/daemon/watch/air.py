@@ -21,6 +21,7 @@ from station.times import iso
 
 # How far back values count, by their start. An alarm outlasts missing data for this long.
 _MEMORY_S: dict[Period, int] = {"hour": 2 * DAY, "day": 3 * DAY, "year": 396 * DAY}
+REST_S = 5  # between looks, since a long recomputation wakes us often
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Air:
                         for name, text, grave in await station.browse(job):
                             station.alarms.set(analyser, name, text, "alarm" if grave else "warning")
                     seen = state
-                await station.clock.sleep(station.pace.flush_s)  # a long recomputation wakes us often
+                await station.clock.sleep(REST_S)
             await station.clock.wait(changed, max(HOUR, station.pace.flush_s))
 
     def _watched(self) -> dict[str, _Watched]:

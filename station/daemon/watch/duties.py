@@ -77,7 +77,8 @@ class Duties:
                 late = f"{item.title} has been due since {iso(item.due)[:10]}: `{how}`."
             alarms.set(name, f"overdue:{task}", late, "warning")
             if task != "calibration":  # one that failed is waiting
-                failed = item.failed and f"{logbook.describe(item.failed)}. See event {item.failed.id}."
+                event = item.failed
+                failed = f"{logbook.describe(event)}. See event {event.id}." if event else None
                 alarms.set(name, f"check_failed:{task}", failed)
         for use in get_args(Cylinder.model_fields["use"].annotation):
             gas, expired = self._items.get(f"{use}-gas"), None

@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from simulators import AnalyserSettings, KerbsideAir
+from station.daemon.context import Pace
 from station.explain import explain
 from station.times import parse_time
 from tests.support.keeping import DAY_1, Kept, calibration
+from tests.support.rig import T0, operations, rig
 
 AT = "2025-03-01T10:20Z"
 NUMBER = r"-?\d+(?:\.\d+)?"
 TWO = [calibration("2025-03-01T00:00Z", 1, 404), calibration("2025-03-02T00:00Z", -1, 388)]
-CORRECT = "correct --reason x --uncertainty 3 --offset-uncertainty 1 --factor 1.1 --offset -2 --to 2025-03-01T13:00Z"
+FIGURES = "--factor 1.1 --offset -2 --uncertainty 3 --offset-uncertainty 1"
+CORRECT = f"correct {FIGURES} --reason x --to 2025-03-01T13:00Z"
 SERVICE = "maintenance start --at 2025-03-01T10:{}Z --until 2025-03-01T10:{}Z"
 CASES = {
     "as read": [],
@@ -51,7 +55,7 @@ def log(hut, step="1min", count=14 * 60, start=DAY_1):
 
 
 def redo(found):
-    """Work out each printed sum. All that a sum's result feeds into is itself printed, so follow the chain."""
+    """Work out each printed sum, and see that each result goes into a later one."""
     sums = []
     for line in found["arithmetic"]:
         bare = re.sub(r" (ppb|measurement|missing data)", "", line)
@@ -187,3 +191,34 @@ def test_what_cannot_be_explained_is_refused_with_the_choices(hut):
     }.items():
         result = hut.run(line)
         assert (result.status, cure in result.err) == (2, True), line
+
+
+async def test_a_polled_hour_with_a_front_panel_span_a_fault_and_a_clock_step(tmp_path):
+    keys = {"poll_interval": 30, "response_time": 30}
+    async with rig(tmp_path, keys, air=KerbsideAir(seed=1), settings=AnalyserSettings(), start=T0 - 1) as hut:
+        async with hut.running(pace=Pace(flush_s=300)):
+            for change, seconds in (
+                (lambda: None, 300),
+                (lambda: hut.model.set_valve("span"), 60),
+                (lambda: hut.model.set_valve("sample"), 840),
+                (lambda: hut.model.set_condition("no-flow"), 90),
+                (lambda: hut.model.set_condition("no-flow", False), 1000),
+                (lambda: hut.clock.step(-120), 1500),
+            ):
+                change()
+                await hut.clock.advance(seconds)
+        with operations(hut.path) as ops:
+            found = explain(ops, None, "no2", "hour", T0)
+    redo(found)
+    reasons = {one["reason"]: one["count"] for one in found["samples"]["left_out"]}
+    assert reasons.pop("doubled") in (3, 4)  # the poll that was already waiting may come late
+    assert reasons == {"check": 2, "purge": 4, "analyser_fault": 3}
+    assert found["samples"]["used"] == 120 - 9
+
+
+def test_a_quarter_below_the_detection_limit_shows_its_limit(hut):
+    hut.take(DAY_1, 720, no=np.resize([30.0, 31], 720), nox=np.resize([20.0, 21], 720))
+    found = hut.do(f"explain quarter {AT}")
+    redo(found)
+    assert "below_range" in found["flags"]
+    assert any("unless it is below -3.30 ppb" in line for line in found["arithmetic"])

@@ -138,8 +138,10 @@ def test_a_failed_calibration_of_the_stations_waits_for_a_persons_word(hut):
     assert hut.hours().value_ppb.iloc[0] == 20
 
 
-def test_an_expired_calibration_gas_is_pointed_out(hut):
-    hut.do("record cylinder --at 2024-01-01 --certificate C-1 --gas 400 --expires 2025-02-01")
+def test_a_poor_or_expired_calibration_gas_is_pointed_out(hut):
+    gas = "record cylinder --at 2024-01-01 --certificate C-1 --gas 400 --expires 2025-02-01"
+    assert hut.do(f"{gas} --uncertainty 5")["warnings"] == []
+    assert "5 % at most" in hut.do(f"{gas} --uncertainty 6")["warnings"][0]
     assert "had expired" in hut.do(calibration("2025-03-01"))["warnings"][0]
 
 
