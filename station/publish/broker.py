@@ -54,6 +54,17 @@ class _WrongVersionError(_NotUnderstoodError):
     """The broker says that it lacks this version of the protocol."""
 
 
+class _ClosingSocket(ssl.SSLSocket):
+    """paho lets go of a socket whose handshake fails, without closing it."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 class Connection(aiomqtt.Client):
     def __init__(self, config: MqttConfig, protocol: aiomqtt.ProtocolVersion, **options: Any) -> None:
         super().__init__(
@@ -69,6 +80,7 @@ class Connection(aiomqtt.Client):
         )
         self._client.connect_timeout = config.timeout
         self.version = "5" if protocol is _V5 else "3.1.1"
+        self.denied: set[str] = set()  # topics that the broker has refused
         self._config = config
         self._window = asyncio.Semaphore(MOST_IN_FLIGHT)
         self._answers: dict[int, asyncio.Future[ReasonCode]] = {}
@@ -122,6 +134,7 @@ class Connection(aiomqtt.Client):
                 async with asyncio.timeout(self._config.timeout):
                     answer = await self._answers[info.mid]
         if answer.is_failure:
+            self.denied.add(message.topic)
             raise self._refusal(f"publish to {message.topic}", answer)
 
     def _refusal(self, what: str, answer: ReasonCode) -> StationError:
@@ -164,7 +177,8 @@ async def connected(
 ) -> AsyncIterator[Connection]:
     """A clean session, so that the broker saves up no command for us, on a client that is used once."""
     username, password = config.login()
-    context = await asyncio.to_thread(tls_context, config)
+    if context := await asyncio.to_thread(tls_context, config):
+        context.sslsocket_class = _ClosingSocket
     limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     limits.MaximumPacketSize = MAX_PACKET_BYTES
     options = {

@@ -1,34 +1,29 @@
-"""Writing to InfluxDB over HTTP, and what its answers mean."""
+"""Writing to InfluxDB, and what its answers mean."""
 
 from __future__ import annotations
 
 import asyncio
 import base64
 import contextlib
-import functools
-import gzip
-import ipaddress
 import json
 import re
-import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from typing import NamedTuple
 
 import aiohttp
 
 from station.config.outputs import InfluxConfig
 from station.config.values import secret
+from station.publish.posting import Post, poster
 from station.publish.reaching import RefusedError, UnreachableError, explained, tls_context
 from station.text import printable
 
-MAX_ANSWER_BYTES = 65_536
 MAX_REASON = 500
 _TOO_OLD = re.compile(r"(beyond|outside)\b.{0,20}retention", re.IGNORECASE)
-_BAD_LINE = re.compile(r"partial write|type conflict|(unable|failed) to parse|parsing failed", re.IGNORECASE)
+# Not "partial write" alone, which a cluster also says when too few of its nodes answered.
+_BAD_LINE = re.compile(r"type conflict|(unable|failed) to parse|parsing failed", re.IGNORECASE)
 _MISSING = re.compile(r"(database|retention policy|bucket|organization)\b.{0,210}not found", re.IGNORECASE)
 _FULL = re.compile(r"max-series|max-values|cardinality", re.IGNORECASE)
-
-Post = Callable[[bytes], Awaitable[tuple[int, bytes]]]
 
 
 class Rejection(NamedTuple):
@@ -82,7 +77,7 @@ class Database:
         )
 
     def _reason(self, body: bytes) -> str:
-        text = body[:MAX_ANSWER_BYTES].decode(errors="replace")
+        text = body.decode(errors="replace")
         with contextlib.suppress(ValueError, AttributeError, RecursionError):
             answer = json.loads(text)
             text = str(answer.get("message") or answer.get("error") or text)
@@ -93,73 +88,11 @@ class Database:
 
 @contextlib.asynccontextmanager
 async def opened(config: InfluxConfig) -> AsyncIterator[Database]:
-    """Redirections are not followed: they would turn a write into a read, or take the token elsewhere."""
     (username, password), token = config.login(), secret(config.token, config.token_file)
-    if token:
-        scheme, proof = "Token", token
-    elif config.api == "v2":
-        scheme, proof = "Token", f"{username}:{password or ''}" if username else ""  # as 1.8 takes them
-    else:
-        scheme = "Basic"
-        proof = base64.b64encode(f"{username}:{password or ''}".encode()).decode() if username else ""
-    if not proof.isprintable():
-        raise RefusedError("the token or password has a line break or control character. Remove it.")
+    if token and not token.isprintable():
+        raise RefusedError("the token has a line break or control character. Remove it.")
+    basic = base64.b64encode(f"{username}:{password or ''}".encode()).decode() if username else None
+    login = f"Token {token}" if token else basic and f"Basic {basic}"
     context = await asyncio.to_thread(tls_context, config)
-    poster = _v2 if config.api == "v2" else _v1
-    async with poster(config, f"{scheme} {proof}" if proof else None, context) as post:
-        yield Database(config, post, [text for text in (proof, password) if text])
-
-
-def _compresses(config: InfluxConfig) -> bool:
-    if config.gzip is not None:
-        return config.gzip
-    with contextlib.suppress(ValueError):
-        return not ipaddress.ip_address(config.host).is_loopback
-    return config.host != "localhost"
-
-
-@contextlib.asynccontextmanager
-async def _v1(config: InfluxConfig, login: str | None, context: ssl.SSLContext | None) -> AsyncIterator[Post]:
-    database, _, policy = config.bucket.partition("/")
-    query = {"db": database, "precision": "ns"} | ({"rp": policy} if policy else {})
-    headers = {"Content-Type": "text/plain; charset=utf-8"} | ({"Authorization": login} if login else {})
-    if compress := _compresses(config):
-        headers["Content-Encoding"] = "gzip"
-
-    async def post(body: bytes) -> tuple[int, bytes]:
-        data = gzip.compress(body, 3) if compress else body
-        url = f"{config.address}/write"
-        async with session.post(url, params=query, data=data, allow_redirects=False) as response:
-            try:
-                return response.status, await response.content.readexactly(MAX_ANSWER_BYTES)
-            except asyncio.IncompleteReadError as whole:
-                return response.status, whole.partial
-
-    async with aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(ssl=context or True), headers=headers
-    ) as session:
-        yield post
-
-
-@contextlib.asynccontextmanager
-async def _v2(config: InfluxConfig, login: str | None, context: ssl.SSLContext | None) -> AsyncIterator[Post]:
-    from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
-    from influxdb_client.rest import ApiException
-
-    async def post(body: bytes) -> tuple[int, bytes]:
-        try:
-            return 204 if await write(record=body) else 200, b""
-        except ApiException as error:
-            return error.status, error.body.encode() if isinstance(error.body, str) else error.body or b""
-
-    async with InfluxDBClientAsync(
-        config.address,
-        token=login and login.removeprefix("Token "),
-        org=config.org or "-",
-        timeout=round(config.timeout * 1000),
-        enable_gzip=_compresses(config),
-        ssl_context=context or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),  # or it loads every authority
-        allow_redirects=False,
-    ) as client:
-        write = functools.partial(client.write_api().write, config.bucket)
-        yield post
+    async with poster(config)(config, login, context) as post:
+        yield Database(config, post, [text for text in (token, basic, password) if text])

@@ -20,6 +20,7 @@ from station.publish import lines
 from station.publish.database import Database, Rejection, opened
 from station.publish.lines import Line
 from station.publish.output import Output
+from station.publish.posting import poster
 from station.publish.reaching import until_one_ends
 from station.store import StoreError
 from station.store.values import Value
@@ -40,6 +41,7 @@ class InfluxOutput(Output):
     def __init__(self, station: Station, config: InfluxConfig) -> None:
         super().__init__(station, config, config.bucket, config.org)
         self._config = config
+        poster(config)  # for its import, which must not hold up a poll
         self._ahead: dict[tuple[str, str, str], Value] = {}  # the last to go ahead of a backlog
         self._rejected_at = math.inf
         self._live_rejected = False
@@ -129,9 +131,7 @@ class InfluxOutput(Output):
         """Live readings go a few at a time, and are not worth a second try."""
         status_at = time.monotonic()
         while True:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(STATUS_EVERY_S):
-                    await self.stirred.wait()
+            await self.stirred_within(STATUS_EVERY_S)
             self.stirred.clear()
             batch = [line for reading in self.waiting_readings() for line in lines.reading_lines(*reading)]
             if time.monotonic() - status_at >= STATUS_EVERY_S - LIVE_EVERY_S:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import json
 from collections import deque
@@ -21,6 +20,8 @@ from station.records import SCHEMA, event_record, value_record
 from station.store.values import Value
 from station.times import iso
 
+LOOK_EVERY_S = 5.0  # at the alarms, when nothing else is sent
+
 
 class MqttOutput(Output):
     name = "mqtt"
@@ -34,6 +35,7 @@ class MqttOutput(Output):
         self._config = config
         self._root = f"{config.prefix}/{self.id}"
         self._results: deque[Message] = deque(maxlen=MOST_WAITING)
+        self._denied: set[str] = set()  # the topics that raised the warning, and whose delivery clears it
         self._commands = Commands(station, self._answer) if config.commands else None
 
     async def session(self) -> None:
@@ -41,7 +43,7 @@ class MqttOutput(Output):
         will = self._message("status", {"state": "offline", "reason": "connection lost"}, retain=True)
         async with connected(self._config, client_id, will) as broker:
             self.readings.clear()
-            await until_one_ends(self._publish(broker), self._receive(broker), self._pass_on(broker))
+            await until_one_ends(self._publish(broker), self._receive(broker))
             await broker.send([self._status(state="offline", reason="stopped")])
             await broker.leave()
 
@@ -53,8 +55,7 @@ class MqttOutput(Output):
             except RefusedError as error:  # which is no reason to hold back values
                 refusal = str(error)
             self.station.alarms.set("", "mqtt_commands", refusal, "warning")
-        await _offer(broker, [self._status(state="online")])
-        await self.follow(functools.partial(self._send, broker))
+        await until_one_ends(self._pass_on(broker), self.follow(functools.partial(self._send, broker)))
 
     async def _send(
         self,
@@ -75,8 +76,8 @@ class MqttOutput(Output):
                 record = {"check": event.fact.check, **event_record(event)}
                 messages.append(self._message(f"{event.analyser}/check", record))
         await broker.send(messages)
-        if any(isinstance(event.fact, Alarm) for event in events):
-            await _offer(broker, [self._status(state="online")])
+        if events:
+            self.stirred.set()
 
     async def _receive(self, broker: Connection) -> None:
         async for message in broker.incoming():
@@ -84,13 +85,31 @@ class MqttOutput(Output):
                 self._commands.take(message.topic.split("/")[-2], message.payload, message.retain)
 
     async def _pass_on(self, broker: Connection) -> None:
+        """The status follows the board and not the log, so that a full disk can be reported."""
+        told = None
         while True:
+            self.stirred.clear()
+            if told != (standing := set(self.station.alarms.standing)):
+                told = standing
+                await self._offer(broker, [self._status(state="online")])
             results = list(self._results)
             self._results.clear()
             live = [self._message(f"{r['analyser']}/live", r) for _, r in self.waiting_readings()]
-            await _offer(broker, [*results, *live])
-            await self.stirred.wait()
-            self.stirred.clear()
+            await self._offer(broker, [*results, *live])
+            await self.stirred_within(LOOK_EVERY_S)
+
+    async def _offer(self, broker: Connection, messages: Sequence[Message]) -> None:
+        """Send what is not in the store. An access list that forbids it must not stop the values."""
+        topics = {message.topic for message in messages}
+        try:
+            await broker.send(messages)
+        except RefusedError as error:
+            self._denied = self._denied or topics & broker.denied
+            self.station.alarms.set("", "mqtt_denied", str(error), "warning")
+        else:
+            if self._denied & topics:
+                self._denied = set()
+                self.station.alarms.set("", "mqtt_denied", None)
 
     def _answer(self, analyser: str, result: dict[str, Any]) -> None:
         self._results.append(self._message(f"{analyser}/command/result", result))
@@ -111,9 +130,3 @@ class MqttOutput(Output):
     def _message(self, topic: str, record: dict[str, Any], retain: bool = False) -> Message:
         payload = json.dumps({"schema": SCHEMA, "station": self.id, **record}, separators=(",", ":"))
         return Message(f"{self._root}/{topic}", payload.encode(), retain)
-
-
-async def _offer(broker: Connection, messages: Sequence[Message]) -> None:
-    """Send what is not in the store. An access list that forbids it must not stop the values."""
-    with contextlib.suppress(RefusedError):
-        await broker.send(messages)

@@ -210,6 +210,11 @@ class Output(ABC):
             self.readings.append((polled.t, record))
             self.stirred.set()
 
+    async def stirred_within(self, real_s: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(real_s):
+                await self.stirred.wait()
+
     def waiting_readings(self) -> list[tuple[float, dict[str, Any]]]:
         readings = list(self.readings)
         self.readings.clear()

@@ -6,12 +6,14 @@
 A server keeps its port and its data when restarted. One that is not installed skips the test.
 """
 
+import base64
 import contextlib
 import getpass
 import json
 import os
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -25,7 +27,6 @@ import paho.mqtt.client as paho
 import pytest
 
 START_S = 90
-_HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def free_port():
@@ -42,17 +43,38 @@ def need(program):
     return installed(program) or pytest.skip(f"{program} is not installed")
 
 
+class Certificate(NamedTuple):
+    """Self-signed for 127.0.0.1, and so its own authority."""
+
+    file: Path
+    key: Path
+
+    @classmethod
+    def make(cls, folder, name):
+        made = cls(Path(folder) / f"{name}.pem", Path(folder) / f"{name}.key")
+        command = f"req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
+        files = ["-out", made.file, "-keyout", made.key]
+        subprocess.run([need("openssl"), *command.split(), *files], check=True, capture_output=True)
+        return made
+
+    def trusted(self):
+        return ssl.create_default_context(cafile=self.file)
+
+
 class Server:
+    """`tls` is a Certificate. `login` is the name and password that an HTTP server demands."""
+
     scheme = "http"
 
-    def __init__(self, folder):
+    def __init__(self, folder, tls=None, login=None):
+        self.tls, self.login = tls, login
         self.folder = Path(folder) / type(self).__name__.lower()
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port, self.process = free_port(), None
 
     @property
     def url(self):
-        return f"{self.scheme}://127.0.0.1:{self.port}"
+        return f"{self.scheme}{'s' if self.tls else ''}://127.0.0.1:{self.port}"
 
     def start(self):
         log, deadline = self.folder / "log", time.monotonic() + START_S
@@ -84,7 +106,13 @@ class Server:
         self.start()
 
     def fetch(self, path, data=None, **query):
-        with _HTTP.open(f"{self.url}{path}?{urllib.parse.urlencode(query)}", data, START_S) as answer:
+        https = [urllib.request.HTTPSHandler(context=self.tls.trusted())] if self.tls else []
+        http = urllib.request.build_opener(urllib.request.ProxyHandler({}), *https)
+        if self.login:
+            http.addheaders = [
+                ("Authorization", f"Basic {base64.b64encode(':'.join(self.login).encode()).decode()}")
+            ]
+        with http.open(f"{self.url}{path}?{urllib.parse.urlencode(query)}", data, START_S) as answer:
             return answer.read()
 
     def __enter__(self):
@@ -102,13 +130,17 @@ class Mosquitto(Server):
 
     scheme = "mqtt"
 
-    def __init__(self, folder, *settings, users=None, acl=None, persistent=False):
-        super().__init__(folder)
+    def __init__(self, folder, *settings, users=None, acl=None, persistent=False, tls=None):
+        super().__init__(folder, tls)
         self.settings, self.users, self.acl, self.persistent = settings, users, acl, persistent
 
     def command(self):
         program, folder = need("mosquitto"), self.folder
-        lines = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1", "max_queued_messages 0"]
+        lines = [
+            f"user {getpass.getuser()}",
+            f"listener {self.port} 127.0.0.1",
+            "max_queued_messages 10000000",
+        ]
         lines += [f"allow_anonymous {'false' if self.users else 'true'}", "set_tcp_nodelay true"]
         if self.users:
             (folder / "users").write_text("".join(f"{name}:{word}\n" for name, word in self.users.items()))
@@ -116,6 +148,8 @@ class Mosquitto(Server):
                 [need("mosquitto_passwd"), "-U", folder / "users"], check=True, capture_output=True
             )
             lines.append(f"password_file {folder}/users")
+        if self.tls:
+            lines += [f"certfile {self.tls.file}", f"keyfile {self.tls.key}"]
         if self.acl:
             (folder / "acl").write_text(self.acl)
             lines.append(f"acl_file {folder}/acl")
@@ -153,8 +187,8 @@ def broker(folder):
 class Influxd(Server):
     """InfluxDB 1.x. `database` is created on starting, and `http` are further lines of its [http] table."""
 
-    def __init__(self, folder, *http, database="air"):
-        super().__init__(folder)
+    def __init__(self, folder, *http, database="air", tls=None, login=None):
+        super().__init__(folder, tls, login)
         self.http, self.database = http, database
 
     def command(self):
@@ -168,11 +202,18 @@ class Influxd(Server):
             "[monitor]\nstore-enabled = false",
             f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false',
         ]
+        if self.tls:
+            lines += ["https-enabled = true", f'https-certificate = "{self.tls.file}"']
+            lines.append(f'https-private-key = "{self.tls.key}"')
+        if self.login:
+            lines.append("auth-enabled = true")
         (folder / "conf").write_text("\n".join([*lines, *self.http, ""]))
         return [need("influxd"), "run", "-config", folder / "conf"]
 
     def greet(self):
         self.fetch("/ping")
+        if self.login:
+            self.query("CREATE USER {} WITH PASSWORD '{}' WITH ALL PRIVILEGES".format(*self.login))
         if self.database:
             self.query(f'CREATE DATABASE "{self.database}"')
 
@@ -194,6 +235,10 @@ class VictoriaMetrics(Server):
 
     def command(self):
         flags = [f"-httpListenAddr=127.0.0.1:{self.port}", f"-storageDataPath={self.folder}/data"]
+        if self.tls:
+            flags += ["-tls", f"-tlsCertFile={self.tls.file}", f"-tlsKeyFile={self.tls.key}"]
+        if self.login:
+            flags += [f"-httpAuth.username={self.login[0]}", f"-httpAuth.password={self.login[1]}"]
         return [need("victoria-metrics"), *flags, "-retentionPeriod=1200", "-memory.allowedBytes=64000000"]
 
     def greet(self):
@@ -224,6 +269,8 @@ class Subscriber:
     def __init__(self, server, topic="#", session="", login=None):
         self.heard, self._port, self._ready = [], server.port, threading.Event()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, session, clean_session=not session)
+        if server.tls:
+            self.client.tls_set_context(server.tls.trusted())
         if login:
             self.client.username_pw_set(*login)
         self.client.reconnect_delay_set(0.05, 0.2)
