@@ -16,7 +16,7 @@ from benchmarks.campaign.clock import SharedTime
 from benchmarks.campaign.hut import hut
 from benchmarks.campaign.ordeal import Ordeal
 from benchmarks.common import judge
-from station.metrology.events import Result, of_kind
+from station.metrology.events import Result, Verdict, of_kind
 from station.metrology.units import HOUR
 from station.times import parse_time
 from tests.support.rig import operations
@@ -90,10 +90,12 @@ def tally(ordeal):
             **{f"kills during {what}": doing[what] for what in MOMENTS},
             **{f"outages of {n}": len(site.outages.get(n, ())) for n in (*site.servers, *site.wires)},
             "checks": len(results),
+            "checks with a verdict": sum(event.fact.verdict != Verdict.NONE for event in results),
             "entries about the past": len(ordeal.entered),
             "samples": sum(len(claims.polled_stamps(ops.store, name)) for name in site.models),
             "values": len(values),
             "valid values": sum(value["valid"] for value in values),
+            "values with a gap filled": sum("backfilled" in value["flags"] for value in values),
             "revisions": sum(value["revision"] - 1 for value in values),
         }
 
