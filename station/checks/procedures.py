@@ -89,7 +89,10 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
         baseline = verdicts.baseline(history, at, table.span_gas, gas_id)
         response = Points(zero.series, span.series).response
         gas_ppb = span.gas_ppb if table.span_gas == "NO" else table.span_ppb
-        return verdicts.zero_span(response, analyser.limits, baseline, table.span_gas, gas_id, gas_ppb)
+        failed = verdicts.unmended(history, at)
+        return verdicts.zero_span(
+            response, analyser.limits, baseline, table.span_gas, gas_id, gas_ppb, failed
+        )
 
     span = Gas("span", GasKind.SPAN, table.span_ppb or 0.0)
     return Procedure("zero-span", (phase(ZERO, table.zero_time), phase(span, table.span_time)), judge)

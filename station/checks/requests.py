@@ -54,7 +54,7 @@ class Requests:
             raise InputError("gas_ppb and adjust are for a calibration. Leave them out.")
         plan = self._planner.plan(analyser, asked.check, asked.source, asked.gas_ppb, asked.adjust)
         run = await self._runs.start(plan, printable(asked.by))
-        return _summary(run) | {"source": plan.supply.name, "seconds": run.sequencer.planned_s}
+        return _summary(run) | {"seconds": run.sequencer.planned_s}
 
     async def abort(self, request: Request) -> dict[str, Any]:
         asked = validated(Addressed, dict(request), "the request")
@@ -122,7 +122,12 @@ class Requests:
 def _summary(run: Run) -> dict[str, Any]:
     started = run.progress.started
     assert started
-    return {"analyser": started.analyser, "check": started.fact.check, "event": started.id}
+    return {
+        "analyser": started.analyser,
+        "check": started.fact.check,
+        "event": started.id,
+        "source": run.supply.name,
+    }
 
 
 async def _within(event: asyncio.Event, real_s: float) -> None:

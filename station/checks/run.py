@@ -19,7 +19,7 @@ from station.checks.supplies import RECONNECT, Supply
 from station.config.checks import MANUAL, VALVES
 from station.daemon.context import Station
 from station.errors import StationError
-from station.metrology.events import CheckEnded, CheckStarted, Event, Result
+from station.metrology.events import CheckEnded, CheckStarted, Event, Repair, Result, Verdict
 from station.metrology.flags import Flag
 from station.metrology.units import MINUTE
 from station.operations import Operations
@@ -29,7 +29,11 @@ log = logging.getLogger(__name__)
 RETRY_S = (2.0, 5.0, 10.0, 30.0)
 LAST_TRIES_S = (0.0, 0.2, 1.0)  # real seconds: when the daemon stops, a simulated clock may stand still
 REMINDER_S = 15 * MINUTE
-ADJUSTED = "the analyser may have been adjusted since its last calibration: calibrate it again now"
+ADJUSTING = "to adjust the analyser"  # stored as the intent's reason
+ADJUSTED = {
+    Verdict.NONE: "the analyser may have been adjusted since its last calibration: calibrate it again now",
+    Verdict.FAIL: "the analyser was adjusted, so values are wrong until this is accepted or repeated",
+}
 
 
 class Run:
@@ -73,9 +77,14 @@ class Run:
         self.abort("the station was stopped")
         self.progress.answered.set()
 
-    def conclude(self, result: Result, detail: object = None) -> None:
+    def conclude(self, result: Result, detail: object = None, adjusted: bool = False) -> None:
+        """An adjustment that no calibration describes is logged as a repair, which makes one due at once."""
         started = self.progress.started
         assert started
+        if adjusted and (warning := ADJUSTED.get(result.verdict)):
+            result = result.model_copy(update={"findings": (*result.findings, warning)})
+            if result.verdict == Verdict.NONE:
+                self._station.record_later(started.analyser, Repair(reason=warning))
         self.result = result.model_copy(update={"started": started.id})
         self._station.record_later(started.analyser, self.result, by=started.by, detail=detail)
         said = "; ".join((result.verdict.value, *result.findings))
@@ -158,6 +167,7 @@ class NewRun(Run):
             calibrator=None if plan.supply.name == VALVES else plan.supply.name,
             scheduled=scheduled,
             gas_ppb=plan.procedure.gas_ppb,
+            reason=ADJUSTING if any(step.prompt for step in plan.procedure.steps) else "",
         )
         self._steps: asyncio.Task[Result] | None = None
         self._aborted: str | None = None
@@ -236,12 +246,12 @@ class NewRun(Run):
         if steps.cancelled():
             why = self._aborted or "it was stopped"
         elif (error := steps.exception()) is None:
-            self.conclude(steps.result(), self.sequencer.detail())
+            self.conclude(steps.result(), self.sequencer.detail(), self.sequencer.adjusting)
             return
         elif isinstance(error, StationError | DriverError):
             why = str(error)
         else:
             log.error("%s: the check broke down", self.owner, exc_info=error)
             why = f"the check broke down with {type(error).__name__}. Report the station's log"
-        findings = [why, *[ADJUSTED] * self.sequencer.adjusting]
-        self.conclude(no_verdict(self._intent, self._plan.analyser, findings), self.sequencer.detail())
+        result = no_verdict(self._intent, self._plan.analyser, [why])
+        self.conclude(result, self.sequencer.detail(), self.sequencer.adjusting)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from station.checks.plans import Plan, Planner
 from station.checks.procedures import no_verdict
-from station.checks.run import NewRun, Run
+from station.checks.run import ADJUSTING, NewRun, Run
 from station.checks.supplies import Supply
 from station.config.checks import VALVES
 from station.daemon.context import Station
@@ -52,10 +52,12 @@ class Runs:
             raise StationError("the station is stopping. Start the check when it runs again.")
         for analyser in plan.supply.reaches:
             for other in self.on(analyser):
-                raise BusyError(
-                    other.trouble
-                    or f"a check is running on {analyser}. Wait for it, or run `station check abort`."
-                )
+                cure = "Wait for it, or run `station check abort`."
+                if other.progress.prompt:
+                    cure = (
+                        f"It is waiting for this: {other.progress.prompt} Then run `station check confirm`."
+                    )
+                raise BusyError(other.trouble or f"a check is running on {analyser}. {cure}")
         run = NewRun(self._station, plan, by, scheduled)
         self._launch(run)
         await run.admitted.wait()
@@ -138,7 +140,8 @@ class Runs:
             run.progress.started = started
             if started.id not in judged:
                 analyser = station.config.analyser(started.analyser)
-                run.conclude(no_verdict(started.fact, analyser, ["the station went down during the check"]))
+                result = no_verdict(started.fact, analyser, ["the station went down during the check"])
+                run.conclude(result, adjusted=started.fact.reason == ADJUSTING)
         run.progress.started = run.progress.started or next(iter(run.intents), None)
         self._adopt(run)
         self._launch(run)

@@ -119,8 +119,8 @@ class Sequencer:
 
 def unfit(reading: Reading) -> str | None:
     """Why a reading cannot count in a check."""
-    if reading.faults:
-        return f"the analyser reports a fault ({', '.join(reading.faults)})"
     if reading.warming_up:
         return "the analyser is warming up"
+    if reading.faults:
+        return f"the analyser reports a fault ({', '.join(reading.faults)})"
     return "the analyser does not tell its status" if reading.mode is Mode.UNKNOWN else None

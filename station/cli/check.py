@@ -77,6 +77,8 @@ def abort(
     client = _Client(config, by, as_json)
     answer = client.ask("abort", analyser=analyser)
     said = f"Stopping the {answer['check']} check of {answer['analyser']}."
+    if answer["source"] == "manual":
+        said += " No value is valid until you connect the sample line again and run `station check confirm`."
     if wait and (ending := client.follow(answer["analyser"])):
         if not ending["gas_off"]:
             raise StationError(ending["trouble"] or "the daemon stopped before the gas was confirmed off.")
@@ -126,8 +128,8 @@ class _Client:
         answer = self.ask("check", **request)
         text = f"Started the {answer['check']} check of {answer['analyser']}"
         text += f": about {format_duration(answer['seconds'])} of gas from '{answer['source']}'."
-        if answer["source"] == "manual" and not wait:
-            text += " `station status` says what to connect; answer with `station check confirm`."
+        if (answer["source"] == "manual" or request.get("adjust")) and not wait:
+            text += " `station status` says what to do; answer with `station check confirm`."
         self.say(answer, text, aside=wait)
         if wait:
             self.conclude(answer["analyser"])

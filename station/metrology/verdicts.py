@@ -120,6 +120,14 @@ def baseline(history: History, at: float, span_gas: SpanGas, source: str = "") -
     return None
 
 
+def unmended(history: History, at: float) -> Event[ev.ZeroSpan] | None:
+    """The failed zero and span check that no good check, calibration or swap has followed by `at`."""
+    judged = [event for event in of_kind(history.events, ev.ZeroSpan) if event.fact.verdict != Verdict.NONE]
+    marks = [e for e in (*judged, *history.calibrations, *of_kind(history.events, ev.Swap)) if e.at <= at]
+    last = max(marks, key=lambda event: (event.at, event.id), default=None)
+    return next((e for e in judged if e is last and e.fact.verdict == Verdict.FAIL), None)
+
+
 def previous_calibration(history: History, at: float) -> ev.Calibration | None:
     """The calibration from which drift counts at `at`: none after a swap or a repair."""
     breaks = (*of_kind(history.events, ev.Swap), *of_kind(history.events, ev.Repair))
@@ -135,8 +143,12 @@ def zero_span(
     span_gas: SpanGas = "NO",
     source: str = "",
     gas_ppb: float | None = None,
+    failed: Event[ev.ZeroSpan] | None = None,
 ) -> ev.ZeroSpan:
-    """EN 14211 formulas 26 and 27. Without a baseline, a believable check passes and becomes one."""
+    """EN 14211 formulas 26 and 27. Without a baseline, a believable check passes and becomes one.
+
+    Not so after `failed`, an unmended check: another gas would hide the drift that it found.
+    """
     channels: list[Channel] = ["no", "nox"] if span_gas == "NO" else ["nox"]
     drift: dict[Channel, ev.Drift] = {}
     if baseline and (first := baseline.fact.response):
@@ -145,6 +157,11 @@ def zero_span(
         verdict = _verdict(findings)
     else:
         findings = [text for channel in channels for text in _doubts(channel, response, gas_ppb, limits)]
+        if failed:
+            findings.append(
+                "the last check failed, and this gas has no baseline. Calibrate the analyser, or if the old "
+                f"gas was at fault, run `station retract {failed.id}`"
+            )
         verdict = Verdict.NONE if findings else Verdict.PASS
     no, nox = response.span.no, response.span.nox
     if span_gas == "NO" and (larger := max(no, nox)) >= limits.least_span_ppb:

@@ -28,7 +28,7 @@ class Hut:
     path: Path
     clock: SimulatedClock
     models: list
-    servers: list
+    servers: list  # the analysers', and then the calibrator's
     calibrator: CalibratorModel
 
     @property
@@ -89,9 +89,10 @@ async def hut(folder, keys=QUICK, *, settings=None, air=None, source=None, count
     keys = {"driver": "teledyne-modbus", "timeout": 30, **keys}
     async with contextlib.AsyncExitStack() as stack:
         servers = [await stack.enter_async_context(serve(model, keys["driver"])) for model in models]
+        analysers = [{"id": f"nox{n}", "url": one.url, **keys} for n, one in enumerate(servers, 1)]
         if source:
             server = await stack.enter_async_context(serve_calibrator(calibrator, source))
             options = {**server.options, "timeout": 30, "confirm_timeout": 0, **source_keys}
             tables["calibrators"] = [{"id": "cal", "driver": source, "url": server.url, **options}]
-        analysers = [{"id": f"nox{n}", "url": one.url, **keys} for n, one in enumerate(servers, 1)]
+            servers.append(server.wire)
         yield Hut(write_config(folder, *analysers, **tables), clock, models, servers, calibrator)

@@ -12,6 +12,7 @@ import pytest
 
 from simulators import AnalyserSettings
 from station.metrology import events as ev
+from station.times import iso
 from tests.support.checking import QUICK, hut
 from tests.support.rig import T0, until
 
@@ -58,6 +59,14 @@ async def test_without_wait_it_returns_at_once_and_abort_stops_it(tmp_path, cli)
     assert down.status == 1 and "no daemon is running" in down.err
 
 
+async def test_a_stopped_manual_check_says_what_it_waits_for(tmp_path, cli):
+    async with hut(tmp_path) as h, h.running():
+        words = ("converter", "abort", "zero-span", "confirm", "zero-span")
+        _, stopped, refused, _, started = [await command(h, cli, word) for word in words]
+    assert "station check confirm" in stopped.out
+    assert "connect the sample line" in refused.err and (refused.status, started.status) == (1, 0)
+
+
 async def test_on_a_terminal_the_technician_is_asked_for_each_gas(tmp_path, cli, monkeypatch):
     gases = iter([(0, 0), (380, 0), None])
 
@@ -80,7 +89,7 @@ async def test_on_a_terminal_the_technician_is_asked_for_each_gas(tmp_path, cli,
 
 @contextlib.asynccontextmanager
 async def daemon(h, anchor):
-    arguments = map(str, ("-m", "tests.support.fast_station", h.path, 1, T0 + 44 * 60 + 59, anchor))
+    arguments = map(str, ("-m", "tests.support.fast_station", h.path, 900, T0, anchor))
     process = await asyncio.create_subprocess_exec(sys.executable, *arguments, cwd=Path(__file__).parents[3])
     try:
         yield process
@@ -92,19 +101,25 @@ async def daemon(h, anchor):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 async def test_a_real_process_under_a_signal(tmp_path, cli, number):
-    anchor, keys = time.time(), QUICK | {"zero_span": {"every": "off", "zero_time": "1h"}}
-    async with hut(tmp_path, keys) as h:
+    """The gas is a calibrator's, so nothing but the station's own log says that it is not air."""
+    phases = {"every": "off", "source": "cal", "zero_time": "6h", "span_time": "6h"}
+    anchor, keys = time.time(), {"response_time": 20, "poll_interval": 30, "zero_span": phases}
+
+    def quarters():
+        return h.values("quarter", "no")
+
+    async with hut(tmp_path, keys, source="t700-modbus") as h:
         async with daemon(h, anchor) as process:
             await until(lambda: (tmp_path / "data" / "station.sock").exists())
             while (await asyncio.to_thread(cli, "check", "zero-span", "-c", h.path)).status:
                 assert process.returncode is None and time.time() < anchor + 60
-            await until(lambda: h.gas_on)
+            await until(lambda: h.gas_on and any("check" in one["flags"] for one in quarters()))
             process.send_signal(number)
-            await process.wait()
+            assert await process.wait() == (-number if number == signal.SIGKILL else 0)
         assert h.gas_on == (number == signal.SIGKILL)
-        if h.gas_on:
-            async with daemon(h, anchor):
-                await until(lambda: h.events(ev.CheckEnded))
-        assert not h.gas_on
+        async with daemon(h, anchor):
+            (ended,) = await until(lambda: h.events(ev.CheckEnded))
+            assert not h.gas_on
+            await until(lambda: any(one["value_ppb"] and one["end"] > iso(ended.at) for one in quarters()))
     assert [event.fact.verdict for event in h.events(ev.Result)] == ["none"]
-    assert len(h.events(ev.CheckEnded)) == 1
+    assert {one["value_ppb"] for one in quarters()} - {None} == {10}

@@ -37,6 +37,19 @@ async def test_an_empty_span_cylinder_never_becomes_the_baseline(tmp_path):
     assert (empty.fact.verdict, full.fact.verdict, full.fact.baseline) == ("none", "pass", None)
 
 
+async def test_another_gas_cannot_clear_a_failed_check(tmp_path):
+    async with hut(tmp_path, source="t700-modbus") as h, h.running() as station:
+        await h.check(station, "zero-span")
+        h.model.settings = ideal(gain=0.9)
+        failed = await h.check(station, "zero-span")
+        other = (await h.check(station, "zero-span", source="cal")).fact
+        await h.clock.advance(1500)
+        assert other.verdict == "none" and f"station retract {failed.id}" in other.findings[0]
+        assert "check_failed" in h.values("quarter")[-1]["flags"]
+        await h.check(station, "calibration")
+        assert (await h.check(station, "zero-span", source="cal")).fact.verdict == "pass"
+
+
 async def test_a_noisy_analyser_passes_a_check_of_seconds(tmp_path):
     keys = {
         "poll_interval": 1,
@@ -64,7 +77,7 @@ async def test_lost_readings_leave_no_verdict(tmp_path, trouble):
         if trouble == "link":
             h.servers[0].vanish()
             await h.clock.advance(30)
-            await h.servers[0].come_back()
+            h.servers[0].come_back()
         elif trouble == "front panel":
             h.model.set_valve("zero")
         else:
@@ -119,6 +132,30 @@ async def test_a_calibration_as_found_and_as_left(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("ending", "flag"), [("abort", "qa_overdue"), ("kill", "qa_overdue"), ("fail", "check_failed")]
+)
+async def test_values_are_flagged_after_an_adjustment_that_no_calibration_describes(tmp_path, ending, flag):
+    async with hut(tmp_path) as h:
+        async with h.killed() if ending == "kill" else h.running() as station:
+            live = station.analysers["nox1"]
+            await h.check(station, "calibration", source="valves")
+            h.model.settings = ideal(gain=1.08)
+            await station.act("check", {"check": "calibration", "source": "valves", "adjust": True})
+            await h.advance_until(lambda: live.check["prompt"])
+            h.model.settings = ideal(gain=1.2)
+            if ending == "fail":
+                await station.act("confirm", {})
+                await h.advance_until(lambda: live.check["prompt"])
+            if ending != "kill":
+                await station.act("confirm" if ending == "fail" else "abort", {})
+                await h.result(station)
+        async with h.running():
+            await h.clock.advance(1800)
+    assert "adjusted" in h.events(ev.Calibration)[-1].fact.findings[-1]
+    assert flag in h.values("quarter")[-1]["flags"] and not h.gas_on
+
+
+@pytest.mark.parametrize(
     ("source", "efficiency", "verdict"),
     [("t700-rest", 0.97, "pass"), ("t700-modbus", 0.93, "fail"), ("commands", 0.99, "pass")],
 )
@@ -133,15 +170,18 @@ async def test_the_converter_test_finds_the_true_efficiency(tmp_path, source, ef
     assert not h.gas_on
 
 
-@pytest.mark.parametrize("drift_percent", [18.3, -1.5])
-async def test_a_titration_whose_nox_drifts_corrects_nothing(tmp_path, drift_percent):
-    """With 18.3 %, formula 17 gives the 131 % of a real test. With -1.5 %, a believable 97 %."""
-    async with hut(tmp_path, source="commands") as h, h.running() as station:
+@pytest.mark.parametrize(
+    ("source", "drift_percent", "finding"),
+    [("commands", 6.396, "131.0 % is not believable"), ("t700-modbus", -1.5, "NOx moved by -7.2 ppb")],
+)
+async def test_a_titration_whose_nox_drifts_corrects_nothing(tmp_path, source, drift_percent, finding):
+    """By formula 17 alone, the first gives the 131 % of a real test, and the second a believable 94.7 %."""
+    async with hut(tmp_path, source=source) as h, h.running() as station:
         h.calibrator.settings.drift_percent_per_step = drift_percent
         result = (await h.check(station, "converter")).fact
         assert station.histories["nox1"].epoch_at(h.clock.now()).efficiency == 1
     assert (result.verdict, result.efficiency_percent) == ("none", None)
-    assert "NOx moved by" in result.findings[0]
+    assert finding in result.findings[0]
 
 
 async def test_a_calibrator_that_warns_ends_the_check(tmp_path):
@@ -156,7 +196,7 @@ async def test_lack_of_fit_agrees_with_numpy_on_the_true_curve(tmp_path, non_lin
     settings = ideal(non_linearity=non_linearity)
     async with hut(tmp_path, settings=settings, source="t700-rest") as h, h.running() as station:
         result = (await h.check(station, "lack-of-fit")).fact
-    x = np.array([0, 300, 100, 475])
+    x = np.array([0, 577.2, 192.4, 913.9])
     y = x * (1 - non_linearity * x / 1000)
     residuals = y - np.polyval(np.polyfit(x, y, 1), x)
     assert result.verdict == verdict
