@@ -6,6 +6,7 @@ flushed that often in simulated time, and the kernel's own count of bytes is rea
 
 import asyncio
 import contextlib
+import logging
 import os
 import sqlite3
 import subprocess
@@ -96,4 +97,5 @@ if __name__ == "__main__":
     elif sys.argv[1] == "baseline":
         baseline(sys.argv[2])
     else:
+        logging.disable()
         asyncio.run(day(sys.argv[2], sys.argv[1]))

@@ -101,6 +101,7 @@ class Connection:
         self.run("PRAGMA journal_size_limit = 8000000")
         if version == len(MIGRATIONS):
             return
+        self.run("PRAGMA page_size = 2048")  # each sample rewrites a page, and the SD card counts bytes
         self._insist("PRAGMA journal_mode = WAL")
         with self.writing():
             for migration in MIGRATIONS[self.one("PRAGMA user_version") :]:

@@ -64,7 +64,7 @@ def salvage(folder: Path, now: float) -> str:
 
 
 def _with_schema(path: Path, scratch: Path) -> Path:
-    """The first page says where the tables begin. If it is lost, a copy gets that of an empty store."""
+    """The schema says where the tables begin. If it is lost, a copy gets its pages from an empty store."""
     if not path.stat().st_size:
         return path
     with contextlib.suppress(*_UNREADABLE), contextlib.closing(_open(path)) as old:
@@ -72,11 +72,14 @@ def _with_schema(path: Path, scratch: Path) -> Path:
             return path
     with Store(scratch) as empty:
         page_bytes = empty.db.one("PRAGMA page_size")
-    page = bytearray((scratch / FILE).read_bytes()[:page_bytes])
-    page[28:32] = bytes(4)  # the count of pages: with none, SQLite goes by the file's length
+        tables = {(root - 1) * page_bytes for (root,) in empty.db.run("SELECT rootpage FROM sqlite_master")}
+    pages = bytearray((scratch / FILE).read_bytes())
+    pages[28:32] = bytes(4)  # the count of pages: with none, SQLite goes by the file's length
     copy = shutil.copyfile(path, scratch / "copy.db")
     with copy.open("r+b") as file:
-        file.write(page)
+        for offset in set(range(0, len(pages), page_bytes)) - tables:
+            file.seek(offset)
+            file.write(pages[offset : offset + page_bytes])
     return copy
 
 

@@ -93,7 +93,7 @@ def truncate(data):
 
 
 def scribble(data):
-    return data[:4096] + bytes(range(256)) * 16 + data[8192:]  # the first page of the events
+    return data[:2048] + bytes(range(256)) * 8 + data[4096:]  # the first page of the events
 
 
 def behead(data):
