@@ -79,6 +79,15 @@ class Air:
                 return published
         return averages.year(self.hours, self.span.start, self.history)
 
+    @cached_property
+    def verification(self) -> Ints:
+        """Of each hour: 1 verified, 2 preliminary, 3 not verified."""
+        starts = self.hours["no2"].start
+        codes = np.full(len(starts), 3)
+        for code, since, until in reversed(verification(self.history)):
+            codes[(starts >= since) & (starts + HOUR <= until)] = code
+        return codes
+
     def _read(self, period: Period, starts: Ints) -> Values:
         values = {pollutant: Series.blank(starts, Flag.MISSING_DATA) for pollutant in POLLUTANTS}
         stored = self.store.values.series(self.analyser, period, self.span.start, self.until)
@@ -150,10 +159,7 @@ def _warnings(hours: Series) -> list[Record]:
 
 def verified(air: Air) -> Record:
     """The hours that have a valid value, by how far an operator has vouched for them."""
-    starts = air.hours["no2"].start[np.any([series.valid for series in air.hours.values()], axis=0)]
-    codes = np.full(len(starts), 3)
-    for code, since, until in reversed(verification(air.history)):
-        codes[(starts >= since) & (starts + HOUR <= until)] = code
+    codes = air.verification[np.any([series.valid for series in air.hours.values()], axis=0)]
     names = ("verified", "preliminary", "not_verified")
     return {f"{name}_hours": int((codes == code).sum()) for code, name in enumerate(names, 1)}
 

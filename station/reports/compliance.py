@@ -9,15 +9,16 @@ import numpy as np
 
 from station.limits import Directive, LimitValue, Threshold
 from station.logbook.wording import NAMES
-from station.metrology.flags import lost_to_plan
+from station.metrology.flags import Flag, lost_to_plan
 from station.metrology.quarters import SLACK
 from station.metrology.units import POLLUTANTS, Pollutant
 from station.reports.air import Air, mass
-from station.reports.common import Record
+from station.reports.common import Record, counted
 from station.reports.span import local
 from station.times import iso
 
 MOST_LISTED = 500
+_DOUBTFUL = (Flag.UNCALIBRATED | Flag.CHECK_FAILED | Flag.STUCK).value
 
 
 def against(air: Air, directive: Directive) -> Record:
@@ -46,8 +47,14 @@ def _capture(air: Air, directive: Directive, pollutant: Pollutant) -> Record:
 
 def _not_a_year(air: Air) -> str | None:
     if air.span.kind != "year":
-        return "the limit is for a calendar year"
+        return "limits are for a calendar year"
     return None if air.complete else "the year has not ended"
+
+
+def _in_doubt(air: Air, pollutant: Pollutant) -> int:
+    """The valid hours that may be plain wrong, and for which no operator has vouched (EN 14211 9.6.5)."""
+    hours = air.hours[pollutant]
+    return int((hours.valid & (hours.flags & _DOUBTFUL != 0) & (air.verification != 1)).sum())
 
 
 def _limit(air: Air, directive: Directive, limit: LimitValue) -> Record:
@@ -56,6 +63,10 @@ def _limit(air: Air, directive: Directive, limit: LimitValue) -> Record:
         doubt = f"{NAMES[pollutant]} has no valid hour"
     elif not doubt and not _capture(air, directive, pollutant)["met"]:
         doubt = "too little of the year was measured"
+    elif not doubt and (count := _in_doubt(air, pollutant)):
+        doubt = (
+            f"{counted(count, 'doubtful hour')} of {NAMES[pollutant]} must first be verified or invalidated"
+        )
     if limit.period == "year":
         mean = float(mass(pollutant, air.means[pollutant])[0])
         figures: Record = {"mean": mean}

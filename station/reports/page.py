@@ -57,7 +57,7 @@ def page(report: Record) -> str:
         clock=clock,
         time=lambda time: f"{date(time)}, {clock(time)}",
         month=lambda name: f"{MONTHS[int(name[5:]) - 1]} {name[:4]}",
-        words=lambda key: key[:1].upper() + key[1:].replace("_", " "),
+        words=lambda key: (key[:1].upper() + key[1:]).replace("_", " ").replace("Qa ", "QA "),
         formulas=lambda text: re.sub(r"\bNO2\b", "NO₂", text),
     )
     environment.globals.update(charts=charts, names=charts.NAMES, verdicts=VERDICTS)

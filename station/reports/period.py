@@ -9,7 +9,7 @@ from station.errors import InputError
 from station.limits import load_limits
 from station.logbook.wording import NAMES
 from station.metrology.budget import LEAST_HOURS
-from station.metrology.events import Swap, of_kind
+from station.metrology.events import CHECKS, Swap, of_kind
 from station.metrology.units import POLLUTANTS
 from station.operations import Operations
 from station.reports import air as measured
@@ -20,7 +20,7 @@ from station.reports.span import Span
 from station.times import iso
 
 _DOUBTS = {
-    "above_range": "above the certified range, where the uncertainty may be larger than stated",
+    "above_range": "with readings above the certified range, where the uncertainty may be larger",
     "check_failed": "in doubt after a failed check",
     "uncalibrated": "not covered by a calibration",
     "stuck": "from readings that did not change",
@@ -86,9 +86,13 @@ def _about_data(air: Air, body: Record) -> Iterator[str]:
 def _about_quality(ops: Operations, air: Air, body: Record) -> Iterator[str]:
     if body["uncertainty"] and (doubt := statement.doubt(body["uncertainty"])):
         yield doubt
-    if all(row["last"] is None for row in body["checks"]):
+    if not any(row["last"] or row["failed"] or row["no_verdict"] for row in body["checks"]):
         yield "The logbook has no check or calibration up to the end of this period."
-    elif late := [row["title"].lower() for row in body["checks"] if row["missed"]]:
+    elif never := [
+        row["title"].lower() for row in body["checks"] if row["duty"] in CHECKS and not row["last"]
+    ]:
+        yield f"No usable result on record: {'; '.join(never)}."
+    if late := [row["title"].lower() for row in body["checks"] if row["missed"]]:
         yield f"Overdue at some time: {'; '.join(late)}."
     if any(air.span.start < event.at < air.until for event in of_kind(air.history.events, Swap)):
         yield "The analyser was swapped in this period. The one named is the last; see the logbook."

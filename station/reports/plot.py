@@ -100,14 +100,16 @@ def chart(
         runs = [[p for p in run if p] for drawn, run in itertools.groupby(points, bool) if drawn]
         if "dots" in line.tone:
             runs = [[point] for run in runs for point in run]
-        path = "".join(f"M{' '.join(run)}{'h0' if len(run) == 1 else ''}" for run in runs)
-        parts.append(f'<path class="line {line.tone}" d="{path}"/>')
+        joined = "".join(f"M{' '.join(run)}" for run in runs if len(run) > 1)
+        lone = "".join(f"M{run[0]}h0" for run in runs if len(run) == 1)
+        paths = ((line.tone, joined), (f"{line.tone} lone", lone))
+        parts += [f'<path class="line {tone}" d="{path}"/>' for tone, path in paths if path]
     parts += [f'<path class="line rule" d="M{LEFT} {y_at(y)}H{right}"/>' for y, _ in rules]
 
     keys = [(line.label, line.tone) for line in lines] + [(label, "rule") for _, label in rules if label]
     left = float(right)
     for label, tone in reversed(keys):
-        left -= 6.3 * len(label) + 30
+        left -= sum(8.5 if letter.isupper() else 6.2 for letter in label) + 33
         parts.append(
             f'<path class="line {tone}" d="M{left + 8:.0f} 7{"m12 0h0" if "dots" in tone else "h16"}"/>'
         )

@@ -65,9 +65,12 @@ class Span:
 
     @property
     def label(self) -> str:
-        days = [f"{t.day} {MONTHS[t.month - 1]} {t.year}" for t in (self.first, self.last)]
-        labels = {"year": self.name, "month": days[0].partition(" ")[2]}
-        return labels.get(self.kind, " to ".join(dict.fromkeys(days)))
+        first, last = ([str(t.day), MONTHS[t.month - 1], str(t.year)] for t in (self.first, self.last))
+        if self.kind != "span":
+            return " ".join(first[1 if self.kind == "month" else 2 :])
+        while first and first[-1] == last[len(first) - 1]:  # 14 to 21 December 2026
+            first.pop()
+        return " ".join([*first, "to", *last] if first else last)
 
     def months(self) -> list[Span]:
         """The calendar months that it reaches into, whole."""

@@ -42,12 +42,21 @@ def left_out(performance: Performance) -> list[str]:
     return [name for key, (name, _) in CONDITIONS.items() if key not in given]
 
 
-def statement(history: History, starts: Ints, year_hours: int, directives: Sequence[Directive]) -> Record:
-    """For the hours at `starts`. A budget that lacks terms can miss an objective, but not meet it."""
+def statement(
+    history: History, starts: Ints, year_hours: int, directives: Sequence[Directive], forecast: bool = False
+) -> Record:
+    """For the hours at `starts`. A budget that lacks terms can miss an objective, but not meet it.
+
+    A `forecast` takes no less drift than the file's: calibrations days apart say nothing of three months.
+    """
     start, end = float(starts[0]), float(starts[-1] + HOUR)
     epochs, performance = history.epochs_in(start, end), history.performance_over(start, end)
     default = any(epoch.method.performance is None for epoch in epochs)
-    missing = left_out(performance)
+    missing, filed = left_out(performance), epochs[-1].method.figures
+    sources = {key: sorted({_source(epoch, key) for epoch in epochs}) for key in _INPUTS}
+    for key in ("zero_drift", "span_drift_percent") if forecast else ():
+        if getattr(performance, key) < (least := abs(getattr(filed, key))):
+            performance, sources[key] = performance.model_copy(update={key: least}), ["performance file"]
 
     def at(period: str, level: float, objective: float) -> Record:
         annual, no2 = period == "year", np.full(len(starts), level)
@@ -81,7 +90,7 @@ def statement(history: History, starts: Ints, year_hours: int, directives: Seque
         "objectives": objectives,
         "inputs": [
             {"key": key, "name": name, "value": getattr(performance, key), "unit": unit}
-            | {"sources": sorted({_source(epoch, key) for epoch in epochs})}
+            | {"sources": sources[key]}
             for key, (name, unit) in _INPUTS.items()
         ],
     }

@@ -37,7 +37,7 @@ def suitability_report(ops: Operations, analyser: AnalyserConfig) -> Record:
     history = History([*facts, Event(0, analyser.id, -math.inf, now, "", ev.Settings(method=method))])
     figures = history.epoch_at(now).performance if method.performance else None
     hour = np.array([math.ceil(now / HOUR) * HOUR])
-    uncertainty = statement.statement(history, hour, LEAST_HOURS, ()) if figures else None
+    uncertainty = statement.statement(history, hour, LEAST_HOURS, (), forecast=True) if figures else None
     tests = _Tests(history, method, now)
     sections = {
         "identification": list(_identification(ops, identity(analyser, history, now))),
