@@ -34,7 +34,7 @@ REJECTED_STANDS_S = DAY
 
 class InfluxOutput(Output):
     name = "influxdb"
-    largest_batch = 2000
+    largest_batch = 1000
     long_backlog = 2000
     live_waiting = 30
 
