@@ -29,6 +29,9 @@ from tests.support.servers import free_port
 
 YEAR = 365 * DAY
 REPEATS, WATCH_S, FLOOD_S, READERS, IDLERS = 7, 30, 20, 8, 100
+PAINTED = """new Promise(function look(done) {
+    requestAnimationFrame(() => document.querySelector(".nox .band") ? setTimeout(done) : look(done));
+})"""
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -78,9 +81,7 @@ def browse(url, pid):
         def draw(step):
             page.goto("about:blank")
             page.goto(f"{url}/#data?length={YEAR}&step={step}")
-            page.evaluate("""new Promise(function look(done) {
-                requestAnimationFrame(() => document.querySelector(".nox .band") ? setTimeout(done) : look(done));
-            })""")
+            page.evaluate(PAINTED)
 
         drawn = [
             slowest(f"page loaded and drawn, a year by the {s}", lambda s=s: draw(s)) for s in ("day", "hour")
@@ -112,8 +113,8 @@ def flood(url, chart, port):
         charts = sum(pool.map(greedy, range(READERS)))
     lost, times = missed() - before, json.loads(fetch(f"{url}/api/trace"))["time"][-FLOOD_S:]
     print(
-        f"{READERS} readers took {charts} years in {FLOOD_S} s beside {IDLERS} idle clients: {lost} polls lost, "
-        f"and at most {np.diff(times).max():.3f} s between readings"
+        f"{READERS} readers took {charts} years in {FLOOD_S} s beside {IDLERS} idle clients: "
+        f"{lost} polls lost, and at most {np.diff(times).max():.3f} s between readings"
     )
     return lost
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import asyncio
 import gzip
 import json
+import math
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from aiohttp.web import BaseRequest, Response, StreamResponse
 
 from station.daemon.context import Station
@@ -45,10 +47,15 @@ def answer(body: bytes, kind: str, status: int = 200) -> Response:
 
 
 def as_json(data: object, status: int = 200) -> Response:
-    return answer(_encoded(data), JSON, status)
+    return answer(json.dumps(data, allow_nan=False).encode(), JSON, status)
 
 
 def _encoded(data: object) -> bytes:
+    """A key at a time, so that only one of a chart's columns is ever held as Python numbers."""
+    if isinstance(data, dict):
+        return b"{%s}" % b",".join(_encoded(str(key)) + b":" + _encoded(one) for key, one in data.items())
+    if isinstance(data, np.ndarray):
+        data = [number if math.isfinite(number) else None for number in np.round(data, 3).tolist()]
     return json.dumps(data, allow_nan=False, separators=(",", ":")).encode()
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.daemon.live import Polled
 from station.derive import usable_samples
@@ -14,52 +15,51 @@ from station.errors import InputError
 from station.metrology.adjust import adjust
 from station.metrology.flags import EXCLUSIONS, Flag, flag_names
 from station.metrology.history import History
-from station.metrology.periods import SECONDS, ceil_to, floor_to
-from station.metrology.samples import Floats, Ints
+from station.metrology.periods import SECONDS, Period, ceil_to, floor_to
+from station.metrology.samples import Ints
 from station.metrology.spans import overlapping, union
-from station.metrology.units import COVERAGE_FACTOR, DAY, MINUTE, UG_PER_PPB
+from station.metrology.units import COVERAGE_FACTOR, DAY, MINUTE, POLLUTANTS, UG_PER_PPB
 from station.operations import Operations
 
 Step = Literal["minute", "quarter", "hour", "day"]
 STEPS: tuple[Step, ...] = ("minute", "quarter", "hour", "day")
 MOST_POINTS = 10_000
 LONGEST_MINUTES_S = 2 * DAY
+_BLOCK_POINTS = 240
+
+
+class _Block(NamedTuple):
+    start: Ints
+    lost: Ints  # the flags of each period that has no valid value, else 0
+    table: NDArray[np.float64]  # by pollutant, then value, uncertainty, validity and flags, then period
 
 
 def series(ops: Operations, analyser: str, step: Step, start: float, end: float) -> dict[str, Any]:
-    """Every period that overlaps [start, end)."""
+    """Every period that overlaps [start, end). They are read in blocks, which keeps the daemon small."""
     step_s = MINUTE if step == "minute" else SECONDS[step]
     if end - start > (longest_s := LONGEST_MINUTES_S if step == "minute" else MOST_POINTS * step_s):
         raise InputError(
             f"a chart by the {step} covers at most {longest_s // DAY:,} days. Choose a longer period."
         )
-    history = ops.history(analyser)
-    columns: dict[str, Any]
     if step == "minute":
-        starts, lost, columns = _minutes(ops, analyser, floor_to(start, MINUTE), ceil_to(end, MINUTE))
+        spans = _cut(floor_to(start, MINUTE), ceil_to(end, MINUTE), step_s)
+        blocks = [_minutes(ops, analyser, *span) for span in spans]
     else:
-        values = ops.store.values.series(analyser, step, start - step_s + 1, end)
-        starts = values["no2"].start
-        lost = np.where(
-            values["no2"].valid | values["nox"].valid | values["no"].valid, 0, values["no2"].flags
-        )
-        columns = {
-            pollutant: {
-                "value": _column(own.ppb * UG_PER_PPB[pollutant]),
-                "uncertainty": _column(own.u * UG_PER_PPB[pollutant] * COVERAGE_FACTOR),
-                "valid": own.valid.astype(int).tolist(),
-                "flags": own.flags.tolist(),
-            }
-            for pollutant, own in values.items()
-        }
+        spans = _cut(math.floor(start) - step_s + 1, math.ceil(end), step_s)
+        blocks = [_stored(ops, analyser, step, *span) for span in spans]
+    starts, lost, table = (np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
+    columns: dict[str, Any] = {
+        pollutant: {"value": value, "uncertainty": u, "valid": valid.astype(int), "flags": flags.astype(int)}
+        for pollutant, (value, u, valid, flags) in zip(POLLUTANTS, table, strict=True)
+    }
     return {
         "analyser": analyser,
         "period": step,
         "step_s": step_s,
         "unit": "ug/m3",
-        "start": starts.tolist(),
+        "start": starts,
         **columns,
-        "excluded": _excluded(history, start, min(end, ops.now()), starts, step_s, lost),
+        "excluded": _excluded(ops.history(analyser), start, min(end, ops.now()), starts, step_s, lost),
     }
 
 
@@ -67,35 +67,42 @@ def trace(recent: Iterable[Polled]) -> dict[str, Any]:
     """The last polls as the analyser gave them, which is what a check judges."""
     table = np.array(list(recent), np.float64).reshape(-1, len(Polled._fields))
     columns = dict(zip(Polled._fields, table.T, strict=True))
-    return {"time": _column(columns["t"]), **{key: _column(columns[key]) for key in ("no_ppb", "nox_ppb")}}
+    return {"time": columns["t"], "no_ppb": columns["no_ppb"], "nox_ppb": columns["nox_ppb"]}
 
 
-def _column(numbers: Floats) -> list[float | None]:
-    return [number if math.isfinite(number) else None for number in np.round(numbers, 3).tolist()]
+def _cut(start: int, end: int, step_s: int) -> list[tuple[int, int]]:
+    length = _BLOCK_POINTS * step_s
+    return [(since, min(since + length, end)) for since in range(start, end, length)]
 
 
-def _minutes(ops: Operations, analyser: str, start: int, end: int) -> tuple[Ints, Ints, dict[str, Any]]:
+def _stored(ops: Operations, analyser: str, period: Period, start: int, end: int) -> _Block:
+    values = ops.store.values.series(analyser, period, start, end)
+    table = [
+        (own.ppb * UG_PER_PPB[p], own.u * UG_PER_PPB[p] * COVERAGE_FACTOR, own.valid, own.flags)
+        for p, own in ((p, values[p]) for p in POLLUTANTS)
+    ]
+    measured = np.any([own.valid for own in values.values()], axis=0)
+    return _Block(values["no2"].start, np.where(measured, 0, values["no2"].flags), np.array(table))
+
+
+def _minutes(ops: Operations, analyser: str, start: int, end: int) -> _Block:
     """Plain means of the adjusted ambient readings. They are not published, and have no uncertainty."""
     history = ops.history(analyser)
     adjusted = adjust(usable_samples(ops.store, analyser, history, start, end), history)
-    shown = adjusted.t >= start
+    shown = (adjusted.t >= start) & (adjusted.t < end)
     minutes, place = np.unique(adjusted.t[shown] // MINUTE, return_inverse=True)
     flags = np.zeros(len(minutes), np.int64)
     np.bitwise_or.at(flags, place, adjusted.flags[shown])
-    columns: dict[str, Any] = {}
-    measured = np.zeros(len(minutes), np.bool_)
-    for pollutant, ppb in adjusted.ppb.items():
+    table, measured = [], np.zeros(len(minutes), np.bool_)
+    for pollutant in POLLUTANTS:
+        ppb = adjusted.ppb[pollutant]
         used = (adjusted.ambient & np.isfinite(ppb))[shown]
         count = np.bincount(place[used], minlength=len(minutes))
         total = np.bincount(place[used], ppb[shown][used], minlength=len(minutes))
+        mean = total / np.where(count, count, np.nan) * UG_PER_PPB[pollutant]
+        table.append((mean, np.full(len(minutes), np.nan), count > 0, flags))
         measured |= count > 0
-        columns[pollutant] = {
-            "value": _column(total / np.where(count, count, np.nan) * UG_PER_PPB[pollutant]),
-            "uncertainty": [None] * len(minutes),
-            "valid": (count > 0).astype(int).tolist(),
-            "flags": flags.tolist(),
-        }
-    return minutes.astype(np.int64) * MINUTE, np.where(measured, 0, flags), columns
+    return _Block(minutes.astype(np.int64) * MINUTE, np.where(measured, 0, flags), np.array(table))
 
 
 def _excluded(

@@ -9,7 +9,9 @@ const reason = (required) => field(required ? "Reason" : "Remark (optional)", "r
 
 async function ask(action, request, done, layout) {
   const submit = (values) => act(action, request(values));
-  if ((await loggedIn()) && (await form({ ...layout, submit }))) toast(done);
+  const taken = (await loggedIn()) && (await form({ ...layout, submit }));
+  if (taken) toast(done);
+  if (taken && action === "check") scrollTo(0, 0); // on a phone, its progress is above the buttons
 }
 
 const atOnce = (action, request, done) =>

@@ -28,7 +28,7 @@ export function field(label, name, { choices, type, hint, ...attributes } = {}) 
   const options = Object.entries(choices ?? {}).map(([value, text]) => h("option", { value }, text));
   const tag = choices ? "select" : type === "textarea" ? type : "input";
   const control = h(tag, { name, type: tag === "input" && type, ...attributes }, options);
-  return h("label", { class: `field ${type ?? ""}` }, h("span", {}, label), control, hint && h("small", {}, hint));
+  return h("label", { class: type === "checkbox" ? "field checkbox" : "field" }, h("span", {}, label), control, hint && h("small", {}, hint));
 }
 
 /** Resolves to whether `submit` succeeded. A refusal is shown in the form, which keeps what was typed. */

@@ -73,7 +73,7 @@ export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-const UNITS = { lpm: "l/min", mmhg: "mmHg", hpa: "hPa", c: "°C", volts: "V", mv: "mV", percent: "%", ppb: "ppb" };
+const UNITS = { lpm: "l/min", mmhg: "mmHg", kpa: "kPa", hpa: "hPa", c: "°C", v: "V", mv: "mV", percent: "%", ppb: "ppb" };
 
 /** A diagnostic's name ends in its unit. Gives [name, figure]. */
 export function diagnostic([key, value]) {

@@ -58,7 +58,7 @@ function showBar(name, analyser) {
   const [date, second] = [h("span", { class: "date" }, day(station.now, true), " "), h("span", { class: "seconds" }, time.slice(16))];
   update(part("clock"), date, time.slice(11, 16), second, " ", zoneName());
   const who = session()?.name;
-  const text = who ? `Log out ${who}` : station.about.read_only ? "Read-only" : "Log in";
+  const text = who ? ["Log out", h("span", { class: "wordy" }, ` ${who}`)] : station.about.read_only ? "Read-only" : "Log in";
   update(part("who"), h("button", { onclick: who ? logOut : logIn }, text));
 }
 

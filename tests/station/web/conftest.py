@@ -7,7 +7,7 @@ import pytest
 
 from station.daemon.context import Pace
 from tests.support.checking import QUICK
-from tests.support.rig import rig
+from tests.support.rig import rig, write_config
 
 
 @dataclass
@@ -53,15 +53,14 @@ class Site:
 @pytest.fixture
 def site(tmp_path):
     @contextlib.asynccontextmanager
-    async def opened(seconds=0, web=None, analyser=None, **tables):
+    async def opened(seconds=0, web=None, analyser=None, polled=True, **tables):
         web = {"listen": "127.0.0.1:0", **({"password": Site.password} if web is None else web)}
         keys = {**QUICK, "poll_interval": 20, "stuck_after": "1d", **(analyser or {})}
-        async with (
-            rig(tmp_path, keys, web=web, **tables) as hut,
-            hut.running(pace=Pace(flush_s=300)) as station,
-            aiohttp.ClientSession() as client,
-        ):
-            await hut.clock.advance(seconds)
-            yield Site(hut, station, client, station.url)
+        async with rig(tmp_path, keys, web=web, **tables) as hut, aiohttp.ClientSession() as client:
+            if not polled:
+                write_config(tmp_path, web=web, **tables)
+            async with hut.running(pace=Pace(flush_s=300)) as station:
+                await hut.clock.advance(seconds)
+                yield Site(hut, station, client, station.url)
 
     return opened

@@ -11,6 +11,7 @@ from playwright.async_api import async_playwright, expect
 
 from simulators import Condition
 from station.metrology import events as ev
+from tests.support.importing import Hut
 from tests.support.rig import T0, until
 from tests.support.servers import need
 
@@ -87,7 +88,7 @@ async def test_now_follows_the_station_and_stale_data_look_stale(visit):
 
         web.rig.model.set_condition(Condition.NO_FLOW)
         await user.waits(20)
-        await user.sees("Something is wrong", "Analyser fault", "not counted")
+        await user.sees("Something is wrong", "Analyser fault", "NO₂ left out")
         web.rig.model.set_condition(Condition.NO_FLOW, on=False)
         web.rig.server.vanish()
         await user.waits(600)
@@ -252,3 +253,41 @@ async def test_quality_charts_the_checks_and_every_screen_fits_a_phone(visit):
             assert await page.evaluate("document.documentElement.scrollWidth") == 340, screen
         await user.button("Enter maintenance").click()
         await user.sees("station password", within="dialog")
+
+
+async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibration_accepted(
+    visit, tmp_path, cli
+):
+    Hut(tmp_path, cli).take("2026-02-23", 6 * 24, "1h", no=10, nox=30)
+    async with visit("now", polled=False) as user:
+        page = user.page
+        await user.sees("Imports only", "Old hour, 28 Feb 2026 23:00")
+        await user.button("Switch between light and dark").click()
+        await expect(page.locator("html")).to_have_css("color-scheme", "dark")
+
+        await page.get_by_role("link", name="Data").click()
+        await user.sees("144 valid values")
+        box = await page.locator(".chart").first.bounding_box()
+        await page.mouse.move(box["x"] + 500, box["y"] + 100)
+        await page.mouse.down()
+        await page.mouse.move(box["x"] + 600, box["y"] + 100)
+        await page.mouse.up()
+        await expect(user.button("15 min")).to_have_attribute("aria-pressed", "true")
+        await expect(user.dialog).to_have_count(0)
+        await user.button("Year").click()
+        await user.sees("6 valid values", "annual limit 40")
+
+        found = ev.Response(zero=ev.Pair(no=0, nox=0), span=ev.Pair(no=440, nox=440))
+        user.web.station.record_later("nox1", ev.Calibration(verdict="fail", gas=400, found=found))
+        await user.waits(0)
+        await page.get_by_role("link", name="Work").click()
+        await user.logs_in()
+        await page.get_by_role("button", name="Accept entry").click()
+        await user.fills("Accept", reason="the gas was right")
+        await user.sees("accepted (the gas was right)", within=".logbook")
+        await page.get_by_label("Kind of entry").select_option("Checks")
+        await expect(page.locator(".logbook tbody tr")).to_have_count(1)
+        await page.get_by_label("Kind of entry").select_option("Decisions")
+        await user.sees("Imported 144 rows", within=".logbook")
+        await page.get_by_label("Kind of entry").select_option("Work and notes")
+        await user.sees("No entries.")

@@ -9,7 +9,7 @@ import pytest
 
 from simulators import Condition
 from tests.support.importing import Hut
-from tests.support.rig import T0, until, write_config
+from tests.support.rig import T0, until
 from tests.support.servers import VictoriaMetrics
 
 UG = {"no": 12.47, "no2": 38.24, "nox": 57.36}  # by the mass factors of EN 14211 formula 10
@@ -59,9 +59,7 @@ async def test_excluded_time_is_named_and_holds_no_value(site):
 
 async def test_a_long_download_is_whole_and_a_long_chart_is_right(site, tmp_path, cli):
     hours = pd.Series(range(1200)) % 97 + 1.0
-    importing = Hut(tmp_path, cli)
-    write_config(tmp_path)
-    importing.take("2026-01-01", len(hours), "1h", no=5, nox=5 + hours)
+    Hut(tmp_path, cli).take("2026-01-01", len(hours), "1h", no=5, nox=5 + hours)
     async with site() as web:
         span = {"from": "2026-01-01T00:00Z", "to": "2026-02-20T00:00Z"}
         file = await web.ask("GET", "/api/values", params={"format": "csv", **span})
@@ -69,9 +67,21 @@ async def test_a_long_download_is_whole_and_a_long_chart_is_right(site, tmp_path
         table = pd.read_csv(io.StringIO(await file.text())).query("pollutant == 'no2'")
         assert list(table.value_ppb) == pytest.approx(list(hours))
         assert len(await web.get("/api/values", pollutant="no", **span)) == 1200
+        chart = await web.get("/api/series", **span)
+        assert chart["no2"]["value"] == pytest.approx(list(hours * 1.912), abs=0.001)
         days = hours.groupby(hours.index // 24).mean() * 1.912
         series = await web.get("/api/series", period="day", **span)
         assert series["no2"]["value"] == pytest.approx(list(days), abs=0.001)
+
+
+async def test_minutes_are_the_means_of_their_samples(site, tmp_path, cli):
+    ppb = pd.Series(range(3000)) % 89 + 1.0
+    Hut(tmp_path, cli).take("2026-01-01", len(ppb), "20s", no=ppb, nox=200)
+    async with site() as web:
+        series = await web.get("/api/series", period="minute", to="2026-01-02", **{"from": "2026-01-01"})
+    means = ppb.groupby(ppb.index // 3).mean() * 1.247
+    assert series["no"]["value"] == pytest.approx(list(means), abs=0.001)
+    assert set(series["no"]["uncertainty"]) == {None}
 
 
 async def test_the_budget_is_that_of_the_worked_example(site, shared, cli):

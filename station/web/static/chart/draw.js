@@ -71,6 +71,8 @@ function spans(shades, events, x, box, freeFrom) {
   ].sort((a, b) => b.to - b.from - (a.to - a.from));
   const taken = [];
   return placed.map(({ from, to, label, shaded }) => {
+    // Over a year, a stripe for each daily check would hide the values.
+    if (shaded && to - from < 0.5) return between("shade brief", from, to, { top: box.top - 3, bottom: box.top + 1 });
     const half = (label.length * LETTER_PX) / 2 + 4;
     const centre = Math.min(Math.max((from + to) / 2, freeFrom + half), box.right - half + 4);
     const fits = taken.every((other) => Math.abs(other.centre - centre) >= other.half + half);

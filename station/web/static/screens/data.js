@@ -80,6 +80,7 @@ function controls(analyser, { length, possible, step, following, from, to }) {
       { class: "row" },
       segments("Span", RANGES, String(length), (key) => go({ length: key, step: null })),
       segments("Average", steps, step, (key) => go({ step: key })),
+      step === "minute" && h("small", {}, "Minutes have no uncertainty, and the file holds quarter-hours."),
     ),
     h(
       "div",

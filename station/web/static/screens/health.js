@@ -9,6 +9,7 @@ export function condition(state) {
   if (!state.link) return ["idle", "Imports only"];
   if (!station.answering) return ["idle", "Not known"];
   if (state.stale) return ["alarm", "No fresh readings"];
+  if (state.check?.prompt) return ["warning", "Check needs a technician"];
   if (state.check) return ["busy", CHECKS[state.check.check]];
   if (state.maintenance_since) return ["warning", "Maintenance"];
   const { valid, flags, mode } = state.live;

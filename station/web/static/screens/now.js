@@ -89,7 +89,7 @@ function notices(state) {
 
 function tiles(state) {
   const kind = isStale(state) ? "stale aside" : state.live?.valid ? "" : "aside";
-  const label = isStale(state) ? "stale" : state.live && !state.live.valid && "not counted";
+  const label = isStale(state) ? "stale" : state.live && !state.live.valid && "left out";
   const tile = ([pollutant, name]) =>
     h(
       "div",
