@@ -44,13 +44,16 @@ def identity(analyser: AnalyserConfig, history: History, at: float) -> Record:
     """The configuration describes today's instrument. Of one that has since left, only the log can speak."""
     swaps, about = of_kind(history.events, Swap), analyser.about
     then = next((event.fact for event in reversed(swaps) if event.at <= at), Swap())
-    model, serial, approval = then.model, then.serial, ""
-    if not swaps or swaps[-1].at <= at:
-        model, serial = model or about.model, serial or about.serial
-    shorter, longer = sorted((model.casefold(), about.model.casefold()), key=len)
-    if not swaps or (shorter and shorter in longer):  # an approval is of a model
-        approval = about.type_approval
-    return {"id": analyser.id, "model": model, "serial": serial, "type_approval": approval}
+    swapped, configured = (set(model.casefold().split()) for model in (then.model, about.model))
+    alike = swapped <= configured or configured <= swapped  # "T200" and "Teledyne T200"
+    described = alike and not any(event.at > at for event in swaps)
+    approved = described or (alike and swapped and configured)  # an approval is of a model
+    return {
+        "id": analyser.id,
+        "model": then.model or (about.model if described else ""),
+        "serial": then.serial or (about.serial if described else ""),
+        "type_approval": about.type_approval if approved else "",
+    }
 
 
 def counted(count: int, noun: str) -> str:
