@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from station.config.values import Id
+from station.metrology.criteria import Limits
 from station.metrology.events import Check
 from station.metrology.model import Duration, Strict, seconds
 from station.metrology.units import DAY, HOUR, MINUTE
-from station.metrology.verdicts import Limits
 
 VALVES, MANUAL = "valves", "manual"
 MOST_PPB = 100_000

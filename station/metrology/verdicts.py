@@ -9,13 +9,11 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from pydantic import Field
-
 from station.metrology import events as ev
+from station.metrology.criteria import Limits as Limits
 from station.metrology.events import Event, Verdict, of_kind
 from station.metrology.formulas import converter_efficiency_percent
 from station.metrology.history import History, calibration_drift
-from station.metrology.model import Strict
 from station.metrology.regression import fit
 
 Channel = Literal["no", "nox"]
@@ -29,37 +27,6 @@ TEST_RESULTS: dict[Test, tuple[str, ...]] = {
     "line": ("loss_percent",),
     "manifold": ("pressure_effect_percent", "loss_percent"),
 }
-
-
-class Limits(Strict):
-    """An analyser's `limits` table."""
-
-    zero_drift_ppb: float = Field(4, gt=0)
-    span_drift_percent: float = Field(5, gt=0)
-    channel_difference_percent: float = Field(5, gt=0)
-    repeatability_zero_ppb: float = Field(1, gt=0)
-    repeatability_span_percent: float = Field(0.75, gt=0)
-    calibration_zero_drift_ppb: float = Field(4, gt=0)
-    calibration_span_drift_percent: float = Field(5, gt=0)
-    converter_least_percent: float = Field(95, ge=ev.EFFICIENCIES[0], le=100)
-    converter_most_percent: float = Field(102, ge=100, le=ev.EFFICIENCIES[1])
-    lack_of_fit_percent: float = Field(4, gt=0)
-    lack_of_fit_zero_ppb: float = Field(5, gt=0)
-    # The tests that a technician enters.
-    zero_gas_ppb: float | None = Field(None, gt=0)  # else the detection limit
-    span_gas_change_percent: float = Field(5, gt=0)
-    filter_response_percent: float = Field(97, gt=0, le=100)
-    line_loss_percent: float = Field(2, gt=0)
-    manifold_pressure_percent: float = Field(1, gt=0)
-    manifold_loss_percent: float = Field(2, gt=0)
-    # What makes a test believable. The standard gives no figures for these.
-    most_zero_ppb: float = Field(20, gt=0)
-    least_span_ppb: float = Field(20, gt=0)
-    response_error_percent: float = Field(25, gt=0)
-    titration_drift_percent: float = Field(2, gt=0)  # of the NO2 made
-    settled_ppb: float = Field(1, gt=0)
-    settled_percent: float = Field(1, gt=0)
-    readings_percent: float = Field(75, gt=0, le=100)
 
 
 class Series(NamedTuple):
