@@ -275,6 +275,8 @@ async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibratio
         await expect(user.button("15 min")).to_have_attribute("aria-pressed", "true")
         await expect(user.dialog).to_have_count(0)
         await user.button("Year").click()
+        await user.sees("3 valid values")
+        await user.button("Latest").click()
         await user.sees("6 valid values", "annual limit 40")
 
         found = ev.Response(zero=ev.Pair(no=0, nox=0), span=ev.Pair(no=440, nox=440))

@@ -84,16 +84,14 @@ async def test_minutes_are_the_means_of_their_samples(site, tmp_path, cli):
     assert set(series["no"]["uncertainty"]) == {None}
 
 
-async def test_the_budget_is_that_of_the_worked_example(site, shared, cli):
+async def test_the_budget_is_that_of_the_worked_example(site, shared):
     example = shared / "performance-example.toml"
     async with site(analyser={"performance": example}) as web:
         budget = (await web.get("/api/quality"))["budgets"]["hourly"]
     terms = [one["expanded_percent"] for one in budget["components"]]
     assert terms == sorted(terms, reverse=True)
     assert sum(term**2 for term in terms) ** 0.5 == pytest.approx(budget["expanded_percent"])
-    assert budget["expanded_percent"] == pytest.approx(
-        cli("budget", example, "--json").json["expanded_percent"]
-    )
+    assert budget["expanded_percent"] == pytest.approx(10.79, abs=0.005)  # EN 14211 F.4, with its port term
 
 
 async def test_bad_questions_get_their_cure(site):
