@@ -109,8 +109,10 @@ def zero_span(
     built(ev.ZeroSpan, verdict=Verdict.NONE, source=source)
     if gas is not None:
         _within([gas], 1, 1e5, "the gas in nmol/mol (ppb)")
-    baseline = verdicts.baseline(entry.ops.history(entry.analyser), entry.at, span_gas, source)
-    fact = verdicts.zero_span(readings, entry.limits, baseline, span_gas, source, gas)
+    history = entry.ops.history(entry.analyser)
+    baseline = verdicts.baseline(history, entry.at, span_gas, source)
+    failed = verdicts.unmended(history, entry.at)
+    fact = verdicts.zero_span(readings, entry.limits, baseline, span_gas, source, gas, failed)
     return entry.record(_believable(fact))
 
 

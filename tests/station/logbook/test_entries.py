@@ -167,3 +167,14 @@ def test_with_two_analysers_one_must_be_named_except_for_a_note(tmp_path, cli, l
     assert hut(*line.split(), "--analyser", "b").status == 0
     assert hut("note", "power", "cut").status == 0
     assert [entry["kind"] for entry in hut("log", "--analyser", "a", "--json").json] == ["note"]
+
+
+def test_a_check_on_another_gas_cannot_clear_a_failed_one(empty):
+    def check(day, span, source):
+        readings = ("--no-zero", 0, "--no-span", span, "--nox-zero", 0, "--nox-span", span)
+        return empty("record", "zero-span", "--at", f"2025-03-0{day}", "--source", source, *readings)
+
+    assert "passed" in check(1, 400, "old").out
+    assert "failed" in check(2, 370, "old").out
+    refused = check(3, 370, "new")
+    assert (refused.status, "the last check failed" in refused.err) == (2, True)
