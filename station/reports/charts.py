@@ -116,7 +116,7 @@ def trace(report: Record) -> Markup:
     times = [*t, *(edge for band in bands for edge in band)]
     axis = time_axis(min(times), max(times), report["utc_offset_s"], 9)
     lines = [Line("NOx", "nox", t, readings["nox"]), Line("NO", "no dashed", t, readings["no"])]
-    return chart("Readings; the shaded ones count", PPB, axis, lines, bands=bands, height=170)
+    return chart("Readings; the shaded ones count", PPB, axis, lines, bands=bands, height=150)
 
 
 def residuals(report: Record) -> Markup:
@@ -127,4 +127,4 @@ def residuals(report: Record) -> Markup:
     ]
     ticks = round_ticks(0, max((x for line in lines for x in line.x), default=1))
     axis = Axis(ticks[0], ticks[-1], [(tick, f"{tick:g}") for tick in ticks])
-    return chart("Residual against the gas", PPB, axis, lines, width=HALF, height=170)
+    return chart("Residual against the gas", PPB, axis, lines, width=HALF, height=140)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 
 import jinja2
 
@@ -33,8 +34,12 @@ def number(value: float | None, decimals: int = 1) -> str:
 
 
 def page(report: Record) -> str:
-    offset_s = report["utc_offset_s"]
+    template = _environment(report["utc_offset_s"]).get_template(f"{report['report']}.html")
+    return template.render(r=report) + "\n"
 
+
+@cache
+def _environment(offset_s: int) -> jinja2.Environment:
     def date(time: str) -> str:
         moment = local(parse_time(time), offset_s)
         return f"{moment.day}\u00a0{MONTHS[moment.month - 1][:3]}\u00a0{moment.year}"
@@ -60,6 +65,6 @@ def page(report: Record) -> str:
         words=lambda key: (key[:1].upper() + key[1:]).replace("_", " ").replace("Qa ", "QA "),
         formulas=lambda text: re.sub(r"\bNO2\b", "NO₂", text),
     )
-    environment.globals.update(charts=charts, names=charts.NAMES, verdicts=VERDICTS)
     zone = local(0, offset_s).tzname()
-    return environment.get_template(f"{report['report']}.html").render(r=report, zone=zone) + "\n"
+    environment.globals.update(charts=charts, names=charts.NAMES, verdicts=VERDICTS, zone=zone)
+    return environment

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from station.config import AnalyserConfig
 from station.errors import InputError
 from station.limits import load_limits
 from station.logbook.wording import NAMES
 from station.metrology.budget import LEAST_HOURS
 from station.metrology.events import CHECKS, Swap, of_kind
+from station.metrology.flags import Flag
 from station.metrology.units import POLLUTANTS
 from station.operations import Operations
 from station.reports import air as measured
@@ -20,11 +23,11 @@ from station.reports.span import Span
 from station.times import iso
 
 _DOUBTS = {
-    "above_range": "with readings above the certified range, where the uncertainty may be larger",
-    "check_failed": "in doubt after a failed check",
-    "uncalibrated": "not covered by a calibration",
-    "stuck": "from readings that did not change",
-    "clock_suspect": "stamped by a clock that may have been wrong",
+    Flag.ABOVE_RANGE: "with readings above the certified range, where the uncertainty may be larger",
+    Flag.CHECK_FAILED: "in doubt after a failed check",
+    Flag.UNCALIBRATED: "not covered by a calibration",
+    Flag.STUCK: "from readings that did not change",
+    Flag.CLOCK_SUSPECT: "stamped by a clock that may have been wrong",
 }
 
 
@@ -76,9 +79,10 @@ def _about_data(air: Air, body: Record) -> Iterator[str]:
             lacking.setdefault(because, []).append(NAMES[pollutant])
     for because, names in lacking.items():
         yield f"There is no mean for {', '.join(names)}: {because}."
-    for warning in body["pollutants"]["no2"]["warnings"]:
-        if text := _DOUBTS.get(warning["reason"]):
-            yield f"The NO2 figures include {counted(warning['hours'], 'hour')} {text}."
+    flags = np.bitwise_or.reduce([series.flags * series.valid for series in air.hours.values()])
+    for flag, text in _DOUBTS.items():
+        if count := np.count_nonzero(flags & flag.value):
+            yield f"The figures include {counted(int(count), 'hour')} {text}."
     if unverified := sum(body["verification"].values()) - body["verification"]["verified_hours"]:
         yield f"The data are provisional: {counted(unverified, 'hour')} still to be verified."
 

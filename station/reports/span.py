@@ -7,6 +7,8 @@ import math
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from station.errors import InputError
 from station.metrology.periods import ceil_to
 from station.metrology.units import DAY, HOUR
@@ -112,6 +114,12 @@ def latest(store: Store, analyser: str, offset_s: int) -> Span:
     if years := [value.start for value in store.values.latest(analyser, "year") if value.valid]:
         return Span.of_months(local(years[-1], offset_s).year, 1, 12, offset_s)
     first, last = _extent(store, analyser)
+    hours = store.values.series(analyser, "hour").values()
+    valid = np.concatenate([series.start[series.valid] for series in hours])
+    if len(valid):  # a retracted import leaves empty hours, which may lie years away
+        last = last if last - valid.max() < 366 * DAY else int(valid.max()) + HOUR
+        begins = int(valid[valid >= last - 366 * DAY].min())
+        first = first if begins - first <= DAY else begins  # the day of installation has its checks
     return Span(max(first, last - 366 * DAY), last, offset_s)
 
 

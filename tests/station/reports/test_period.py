@@ -166,6 +166,18 @@ def test_a_few_clean_hours_do_not_comply(office):
     assert "<svg" not in hut.page("--year", 2021)
 
 
+def test_a_retracted_import_does_not_choose_the_period(office):
+    hut = office()
+    for year in ("2019", "2024"):
+        hut.means(year, [1.0] * 3)
+    for entry in hut("log", "--kind", "import", "--json").json:
+        hut("retract", entry["id"])
+    hut.means("2022-06-01", [7.0] * 24, no=[1300.0] * 2 + [1.0] * 22)
+    report = hut.report()
+    assert (report["title"][-13:], report["pollutants"]["no2"]["mean"]) == (", 1 June 2022", 7)
+    assert any("2 hours with readings above the certified range" in text for text in report["cautions"])
+
+
 def test_a_year_that_has_not_ended(office, monkeypatch):
     monkeypatch.setattr(time, "time", lambda: seconds("2022-12-30T10:20"))
     hut = office()
