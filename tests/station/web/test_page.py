@@ -280,7 +280,7 @@ async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibratio
         await user.sees("6 valid values", "annual limit 40")
 
         found = ev.Response(zero=ev.Pair(no=0, nox=0), span=ev.Pair(no=440, nox=440))
-        user.web.station.record_later("nox1", ev.Calibration(verdict="fail", gas=400, found=found))
+        user.web.station.record_later("nox1", ev.Calibration(verdict="fail", gas=400, found=found, started=1))
         await user.waits(0)
         await page.get_by_role("link", name="Work").click()
         await user.logs_in()
