@@ -8,7 +8,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import gzip
-import importlib
 import ipaddress
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -16,6 +15,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 import aiohttp
 
 from station.config.outputs import InfluxConfig
+from station.publish.sparing import import_influxdb_client
 
 MAX_ANSWER_BYTES = 65_536
 
@@ -29,7 +29,7 @@ def poster(config: InfluxConfig) -> Poster:
     """influxdb-client is large and slow to import, and only v2 needs it. Call this before polling begins."""
     if config.api == "v1":
         return _v1
-    importlib.import_module("influxdb_client.client.influxdb_client_async")
+    import_influxdb_client()
     return _v2
 
 

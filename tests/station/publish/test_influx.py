@@ -176,11 +176,15 @@ async def test_values_past_the_retention_period_do_not_hold_up_fresh_ones(tmp_pa
             await delivered(station)
     hours = influxd.query(HOURS.replace("air_quality", "brief.air_quality"))
     assert (hours[-1]["time"], hours[-1]["value"]) == (now - 3600, 38.24)
-    old = [
-        line for _, _, line, why in set_aside(r) if "period=hour,pollutant=no2" in line and "retention" in why
-    ]
-    assert len(old) in (25, 26)  # the second if an hour ends during the test
-    assert len(hours) + len(old) == len(r.values("hour")) == 48
+    aside = {
+        int(line.split()[-1]) / 1e9
+        for _, _, line, why in set_aside(r)
+        if "period=hour,pollutant=no2" in line and "retention" in why
+    }
+    assert now - 2 * 86400 in aside
+    assert max(aside) < time.time() - 86400
+    # An old point may be kept as well, if it shares a shard with a fresh one.
+    assert len(aside | {hour["time"] for hour in hours}) == len(r.values("hour")) == 48
 
 
 async def test_tls_a_wrong_password_and_a_missing_database_make_data_wait(tmp_path, certificate, caplog):
