@@ -34,7 +34,7 @@ class ProgressLine:
             step = f"{progress['step_number']}/{len(progress['steps'])} {progress['step'] or ''}"
             text = f"{step}: {progress['phase']}, {format_duration(progress['remaining_s'])} left"
         if message["no_ppb"] is not None and message["nox_ppb"] is not None:
-            text += f"; NO {message['no_ppb']:.1f}, NOx {message['nox_ppb']:.1f} ppb"
+            text += f"; NO {message['no_ppb']:z.1f}, NOx {message['nox_ppb']:z.1f} ppb"
         width = shutil.get_terminal_size().columns - 1
         self._out.write(f"\r{text:{width}.{width}}" if self._live else f"{text}\n")
         self._out.flush()
@@ -55,14 +55,14 @@ def result_lines(result: Record) -> Iterator[str]:
 
 
 def _response(response: Record, channel: str) -> str:
-    return f"zero {response['zero'][channel]:.2f}, span {response['span'][channel]:.2f} ppb"
+    return f"zero {response['zero'][channel]:z.2f}, span {response['span'][channel]:z.2f} ppb"
 
 
 def _zero_span(result: Record) -> Iterator[str]:
     for channel, name in CHANNELS.items() if result["response"] else ():
         text = f"{name:3} {_response(result['response'], channel)}"
         if drift := result["drift"].get(channel):
-            text += f"; moved by {drift['zero']:+.2f} ppb and {drift['span_percent']:+.2f} %"
+            text += f"; moved by {drift['zero']:+z.2f} ppb and {drift['span_percent']:+z.2f} %"
         yield text
     if result["verdict"] == "pass" and not result["baseline"]:
         yield "This is the baseline: later checks are compared with it."
@@ -71,29 +71,29 @@ def _zero_span(result: Record) -> Iterator[str]:
 def _calibration(result: Record) -> Iterator[str]:
     for state in (one for one in ("found", "left") if result[one]):
         for channel, name in CHANNELS.items():
-            yield f"as {state:5} {name:3} {_response(result[state], channel)} on {result['gas']:.1f} ppb"
+            yield f"as {state:5} {name:3} {_response(result[state], channel)} on {result['gas']:z.1f} ppb"
     if result["verdict"] != "none" and result["repeatability_span"] is not None:
         final, at_zero = result["left"] or result["found"], result["repeatability_zero"]
         slope = min((final["span"][channel] - final["zero"][channel]) / result["gas"] for channel in CHANNELS)
         at_span = result["repeatability_span"] / result["gas"] * 100
-        yield f"repeatability {at_zero:.2f} ppb at zero and {at_span:.2f} % at span"
-        yield f"detection limit {detection_limit(at_zero, slope):.2f} ppb"
+        yield f"repeatability {at_zero:z.2f} ppb at zero and {at_span:z.2f} % at span"
+        yield f"detection limit {detection_limit(at_zero, slope):z.2f} ppb"
 
 
 def _converter(result: Record) -> Iterator[str]:
     if result["efficiency_percent"] is not None:
-        levels = " and ".join(f"{percent:.1f}" for percent in result["levels_percent"])
-        yield f"efficiency {result['efficiency_percent']:.1f} %, the lower of {levels}"
+        levels = " and ".join(f"{percent:z.1f}" for percent in result["levels_percent"])
+        yield f"efficiency {result['efficiency_percent']:z.1f} %, the lower of {levels}"
 
 
 def _lack_of_fit(result: Record) -> Iterator[str]:
     for channel, name in CHANNELS.items():
         for one in result["residuals"].get(channel, ()):
-            yield f"{name:3} " + "at {level:6.1f} ppb read {reading:7.2f}, residual {residual:+.2f}".format(
+            yield f"{name:3} " + "at {level:6.1f} ppb read {reading:7.2f}, residual {residual:+z.2f}".format(
                 **one
             )
     if result["worst_percent"] is not None:
-        yield f"largest residual {result['worst_percent']:.2f} %"
+        yield f"largest residual {result['worst_percent']:z.2f} %"
 
 
 _FIGURES = {

@@ -61,7 +61,7 @@ def explain(
 def _print(found: dict[str, Any]) -> None:
     value = found["value"]
     print(f"{NAMES[value['pollutant']]} of {value['analyser']}, the {value['period']} from {value['start']}")
-    print(f"{_value(value)}, capture {value['capture'] * 100:.1f} %, revision {value['revision']}")
+    print(f"{_value(value)}, capture {value['capture'] * 100:z.1f} %, revision {value['revision']}")
     for flag, meaning in found["flags"].items():
         print(f"  {flag}: {meaning}")
     for note in found["notes"]:
@@ -77,7 +77,7 @@ def _print(found: dict[str, Any]) -> None:
     spans = [(s["first"], s["last"], s["count"], s["reason"]) for s in samples["spans"]]
     _table("Left out", ("first", "last", "samples", "why"), spans, (2,))
     if readings := samples.get("readings"):
-        rows = [[f"{c:.3f}" if isinstance(c, float) else c for c in one.values()] for one in readings]
+        rows = [[f"{c:z.3f}" if isinstance(c, float) else c for c in one.values()] for one in readings]
         print()
         print_table(("time", "raw NO", "raw NOx", "ppb", "left out as"), rows, (1, 2, 3))
 
@@ -99,8 +99,8 @@ def _print(found: dict[str, Any]) -> None:
 
     if budget := found["budget"]:
         print("\nUncertainty budget")
-        terms = [(c["name"], f"{c['u_ppb']:.4f}", f"{c['share'] * 100:.1f}") for c in budget["components"]]
-        terms.append(("combined", f"{budget['combined_ppb']:.4f}", "100.0"))
+        terms = [(c["name"], f"{c['u_ppb']:z.4f}", f"{c['share'] * 100:z.1f}") for c in budget["components"]]
+        terms.append(("combined", f"{budget['combined_ppb']:z.4f}", "100.0"))
         print_table(("component", "u ppb", "share %"), terms, (1, 2))
     if value["period"] != "year":
         parts = [(p["start"], _value(p), ", ".join(p["flags"])) for p in found["parts"]]
@@ -126,5 +126,5 @@ def _table(
 def _value(record: dict[str, Any]) -> str:
     if record["value"] is None:
         return "no value"
-    figures = f"{record['value']:.3f} +- {record['uncertainty']:.3f} ug/m3"
+    figures = f"{record['value']:z.3f} +- {record['uncertainty']:z.3f} ug/m3"
     return figures if record["valid"] else f"{figures}, not valid"

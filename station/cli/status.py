@@ -75,11 +75,11 @@ def _link(instrument: dict[str, Any]) -> str:
 
 
 def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1f}"
+    return "-" if value is None else f"{value:z.1f}"
 
 
 def _value(value: dict[str, Any]) -> str:
-    return f"{value['value']:.1f} +- {value['uncertainty']:.1f}" if value["valid"] else "not valid"
+    return f"{value['value']:z.1f} +- {value['uncertainty']:z.1f}" if value["valid"] else "not valid"
 
 
 def _flags(record: dict[str, Any]) -> str:

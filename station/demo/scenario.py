@@ -23,7 +23,7 @@ from station.demo.direct import direct
 from station.demo.ticker import print_messages
 from station.metrology import events as ev
 from station.metrology.periods import floor_to
-from station.metrology.units import DAY, HOUR, MINUTE
+from station.metrology.units import DAY, HOUR, MINUTE, QUARTER
 from station.times import iso
 
 STATION = "demo"
@@ -39,6 +39,8 @@ SETTINGS = {
 _STATION_TABLES = """\
 [station]
 id = "{station}"
+name = "Demo Street"
+location = "a simulated kerbside"
 
 [alarms]
 backlog_after = "8d"  # the simulated week is still to be published when the broker first hears of us
@@ -58,6 +60,7 @@ timeout = 10
 poll_interval = "{poll_interval}"
 performance = "performance.toml"
 calibration = {{ gas_ppb = 400 }}
+about = {{ model = "simulator", serial = "{id}" }}
 """
 
 
@@ -98,7 +101,7 @@ async def play(wishes: Wishes, stop: asyncio.Event) -> None:
 
         print("Simulating last week at a kerbside station with two analysers ...", flush=True)
         configure("30s", "[web]\nenabled = false\n")
-        async with running(load_config(path), clock, Pace(6 * HOUR, DAY), direct(models, clock)) as station:
+        async with running(load_config(path), clock, Pace(QUARTER, DAY), direct(models, clock)) as station:
             await _last_week(station, clock, models)
 
         password = secrets.token_hex(4)

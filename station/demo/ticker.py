@@ -34,7 +34,7 @@ async def print_messages(port: int, prefix: str, since: str) -> None:
 def _text(topic: str, record: dict[str, Any]) -> str:
     flags = f"  [{', '.join(record['flags'])}]" if record.get("flags") else ""
     if topic.endswith("/live"):
-        readings = "  ".join(f"{name} {record[name.lower()] or 0:6.1f}" for name in ("NO", "NO2", "NOx"))
+        readings = "  ".join(f"{name} {record[name.lower()] or 0:z6.1f}" for name in ("NO", "NO2", "NOx"))
         return f"{readings} ug/m3  {record['mode']}{flags}"
     if topic == "alarms":
         change = f"raised: {record['reason']}" if record["raised"] else "cleared"
@@ -43,11 +43,11 @@ def _text(topic: str, record: dict[str, Any]) -> str:
         if "verdict" not in record:
             return f"{record.get('check', 'check')} {record['kind'].removeprefix('check-')}"
         drifts = (
-            f"  {channel}: zero {drift['zero']:+.2f} ppb, span {drift['span_percent']:+.2f} %"
+            f"  {channel}: zero {drift['zero']:+z.2f} ppb, span {drift['span_percent']:+z.2f} %"
             for channel, drift in record.get("drift", {}).items()
         )
         return f"{record['kind']}: {record['verdict'].upper()}{''.join(drifts)}"
     if not record["valid"]:
         return f"not valid{flags}"
-    value = f"{record['value']:.1f} +- {record['uncertainty']:.1f} ug/m3 (k = 2)"
+    value = f"{record['value']:z.1f} +- {record['uncertainty']:z.1f} ug/m3 (k = 2)"
     return f"{value}, capture {record['capture']:.0%}{flags}"

@@ -152,7 +152,7 @@ def _notes(subject: Subject, budget: dict[str, Any] | None, steps: list[Step] | 
         notes.append("This value is being computed again. Look again in a moment.")
     elif steps and abs(from_samples(steps) - (subject.value.ppb or 0)) > 1e-4:
         notes.append(
-            f"The samples and today's logbook give {from_samples(steps):.4f} ppb, not the stored value."
+            f"The samples and today's logbook give {from_samples(steps):z.4f} ppb, not the stored value."
         )
     elif budget and abs(budget["combined_ppb"] - (subject.value.u or 0)) > 1e-4:
         notes.append("The budget is from today's logbook, and differs from the one stored with the value.")

@@ -32,10 +32,10 @@ def arithmetic(subject: Subject, steps: Sequence[Step], budget: dict[str, Any] |
     else:
         lines = [line for step in steps for line in _step(subject, step)]
         lines += _averaged(subject, steps)
-    lines.append(f"{name} = {value.ppb:.4f} ppb x {mass} = {value.ppb * mass:.3f} ug/m3")
+    lines.append(f"{name} = {value.ppb:z.4f} ppb x {mass} = {value.ppb * mass:z.3f} ug/m3")
     lines.append(
-        f"Uncertainty = {COVERAGE_FACTOR} x sqrt({budget['measurement_ppb']:.4f}^2 measurement + "
-        f"{budget['missing_data_ppb']:.4f}^2 missing data) x {mass} = {budget['expanded']:.3f} ug/m3"
+        f"Uncertainty = {COVERAGE_FACTOR} x sqrt({budget['measurement_ppb']:z.4f}^2 measurement + "
+        f"{budget['missing_data_ppb']:z.4f}^2 missing data) x {mass} = {budget['expanded']:z.3f} ug/m3"
     )
     return lines
 
@@ -43,7 +43,7 @@ def arithmetic(subject: Subject, steps: Sequence[Step], budget: dict[str, Any] |
 def _delivered(subject: Subject, seconds: int) -> Iterator[str]:
     value, means = subject.value, subject.means[seconds]
     given = means.ppb[value.pollutant][0]
-    yield f"Imported as a finished mean of {given:.4f} ppb: no calibration or converter test applies"
+    yield f"Imported as a finished mean of {given:z.4f} ppb: no calibration or converter test applies"
     applied: list[Event[Correction]] = []
     for event in subject.history.corrections_in(subject.start, subject.end):
         applied.append(event)
@@ -51,7 +51,7 @@ def _delivered(subject: Subject, seconds: int) -> Iterator[str]:
         share = share_within(means.start, seconds, event.fact.start, event.fact.end)[0]
         yield (
             f"Corrected by event {event.id}, which covers {share * 100:.4g} % of the time: "
-            f"{given:.4f} + {_signed(after - given)} = {after:.4f} ppb"
+            f"{given:z.4f} + {_signed(after - given)} = {after:z.4f} ppb"
         )
         given = after
 
@@ -62,31 +62,31 @@ def _step(subject: Subject, step: Step) -> Iterator[str]:
     yield f"Means of {step['samples']} samples, {step['first'][11:19]} to {step['last'][11:19]} UTC{alike}:"
     channels = ("no",) if pollutant == "no" else ("no", "nox")
     if any(step[channel]["raw"] is None for channel in channels):
-        yield f"  {NAMES[pollutant]} = {step['ppb']:.4f} ppb, from readings that do not have both channels"
+        yield f"  {NAMES[pollutant]} = {step['ppb']:z.4f} ppb, from readings that do not have both channels"
         return
     used = step["calibrations"]
     source = f"{'interpolated between' if len(used) > 1 else 'from'} {_events(used)}"
     for channel in channels:
         one = step[channel]
         if used:
-            sums = f"({one['raw']:.4f} - {_signed(one['zero'])}) / {one['slope']:.7f}"
+            sums = f"({one['raw']:z.4f} - {_signed(one['zero'])}) / {one['slope']:z.7f}"
             # Each sample has its own slope, and a mean of ratios is not quite the ratio of the means.
             rest, why = one["adjusted"] - (one["raw"] - one["zero"]) / one["slope"], ""
             if abs(rest) >= LAST_DIGIT:
                 sums, why = f"{sums} + {_signed(rest)}", "; the last term is from the slope moving meanwhile"
-            sums += f" = {one['adjusted']:.4f}"
+            sums += f" = {one['adjusted']:z.4f}"
             yield f"  {NAMES[channel]} channel = {sums} ppb, zero and slope {source}{why}"
         else:
-            yield f"  {NAMES[channel]} channel = {one['raw']:.4f} ppb as read, since no calibration applies"
+            yield f"  {NAMES[channel]} channel = {one['raw']:z.4f} ppb as read, since no calibration applies"
     yield from _corrected(subject, step, {channel: step[channel]["adjusted"] for channel in channels})
     if pollutant != "no":
         no, nox, tests = step["no"]["corrected"], step["nox"]["corrected"], step["converter_tests"]
         no2 = (nox - no) / step["efficiency"]
         origin = f"{'the mean of' if len(tests) > 1 else 'from'} {_events(tests)}" if tests else "untested"
-        sums = f"({nox:.4f} - {_signed(no)}) / {step['efficiency']:.6f} = {no2:.4f}"
+        sums = f"({nox:z.4f} - {_signed(no)}) / {step['efficiency']:z.6f} = {no2:z.4f}"
         yield f"  NO2 = {sums} ppb, converter {origin}"
         if pollutant == "nox":
-            yield f"  NOx = {no:.4f} + {_signed(no2)} = {step['ppb']:.4f} ppb"
+            yield f"  NOx = {no:z.4f} + {_signed(no2)} = {step['ppb']:z.4f} ppb"
 
 
 def _corrected(subject: Subject, step: Step, level: dict[str, float]) -> Iterator[str]:
@@ -100,10 +100,12 @@ def _corrected(subject: Subject, step: Step, level: dict[str, float]) -> Iterato
             elif fact.channel == "no2" and channel == "nox":
                 no, efficiency = level["no"], step["efficiency"]
                 level[channel] = no + (before - no) * fact.factor + fact.offset * efficiency
-                sums = f"{no:.4f} + ({before:.4f} - {_signed(no)}) x {factor} + {offset} x {efficiency:.6f}"
+                sums = (
+                    f"{no:z.4f} + ({before:z.4f} - {_signed(no)}) x {factor} + {offset} x {efficiency:z.6f}"
+                )
             else:
                 continue
-            sums += f" = {level[channel]:.4f}"
+            sums += f" = {level[channel]:z.4f}"
             yield f"  {NAMES[channel]} channel = {sums} ppb, corrected by event {event.id}"
 
 
@@ -115,24 +117,24 @@ def _averaged(subject: Subject, steps: Sequence[Step]) -> Iterator[str]:
     value = subject.value
     method = subject.history.method_at((value.start + value.end) / 2)
     if len(steps) > 1:
-        terms = " + ".join(f"{step['weight']:.7f} x {_signed(step['ppb'])}" for step in steps)
-        yield f"Together = {terms} = {from_samples(steps):.4f} ppb"
+        terms = " + ".join(f"{step['weight']:z.7f} x {_signed(step['ppb'])}" for step in steps)
+        yield f"Together = {terms} = {from_samples(steps):z.4f} ppb"
     if value.period == "quarter":
         limit = subject.history.epoch_at(value.start + QUARTER / 2).detection_limit
         yield (
-            f"The samples cover {value.capture * 100:.1f} % of the time. It is valid from "
-            f"{method.quarter_capture_percent:g} %, unless it is below {-limit:.2f} ppb"
+            f"The samples cover {value.capture * 100:z.1f} % of the time. It is valid from "
+            f"{method.quarter_capture_percent:g} %, unless it is below {-limit:z.2f} ppb"
         )
     elif value.period == "hour":
         quarters = subject.quarters[value.pollutant]
         parts = quarters.ppb[quarters.valid]
-        yield f"Hour = ({' + '.join(map(_signed, parts))}) / {len(parts)} = {value.ppb:.4f} ppb"
+        yield f"Hour = ({' + '.join(map(_signed, parts))}) / {len(parts)} = {value.ppb:z.4f} ppb"
         strict = f" and {method.hour_minutes:g} minutes" if method.strict_capture else ""
         yield f"{len(parts)} of 4 quarter-hours are valid. It needs {method.hour_quarters}{strict}"
     else:
         hours = subject.hours[value.pollutant]
         count, total = int(hours.valid.sum()), hours.ppb[hours.valid].sum()
-        yield f"Sum of the valid hours over their number = {total:.4f} / {count} = {value.ppb:.4f} ppb"
+        yield f"Sum of the valid hours over their number = {total:z.4f} / {count} = {value.ppb:z.4f} ppb"
         needs = f"{method.day_hours}"
         if value.period == "year":
             needs = (
@@ -143,7 +145,7 @@ def _averaged(subject: Subject, steps: Sequence[Step]) -> Iterator[str]:
 
 
 def _signed(number: float) -> str:
-    return f"({number:.4f})" if number < 0 else f"{number:.4f}"
+    return f"({number:z.4f})" if number < 0 else f"{number:z.4f}"
 
 
 def _events(numbers: Sequence[int]) -> str:

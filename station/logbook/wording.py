@@ -29,7 +29,7 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
             title = "Zero and span check"
             figures = [_response(fact.response)] if fact.response else []
             figures += [
-                f"{NAMES[channel]} drift {drift.zero:+.1f} ppb and {drift.span_percent:+.1f} %"
+                f"{NAMES[channel]} drift {drift.zero:+z.1f} ppb and {drift.span_percent:+z.1f} %"
                 for channel, drift in fact.drift.items()
             ]
         case ev.Calibration():
@@ -39,12 +39,12 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
         case ev.Converter():
             title = "Converter test"
             figures = (
-                [] if fact.efficiency_percent is None else [f"efficiency {fact.efficiency_percent:.1f} %"]
+                [] if fact.efficiency_percent is None else [f"efficiency {fact.efficiency_percent:z.1f} %"]
             )
         case ev.LackOfFit():
             title = "Lack of fit"
-            figures = [] if fact.worst_percent is None else [f"largest residual {fact.worst_percent:.2f} %"]
-            figures += [] if fact.at_zero is None else [f"{fact.at_zero:+.2f} ppb at zero"]
+            figures = [] if fact.worst_percent is None else [f"largest residual {fact.worst_percent:z.2f} %"]
+            figures += [] if fact.at_zero is None else [f"{fact.at_zero:+z.2f} ppb at zero"]
         case _:
             title = f"Test of the {getattr(fact, 'test', fact.kind).replace('-', ' ')}"
             for name, figure in getattr(fact, "results", {}).items():
@@ -56,7 +56,7 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
 
 def _response(response: ev.Response) -> str:
     zero, span = response.zero, response.span
-    return f"NO {zero.no:.1f} and {span.no:.1f}, NOx {zero.nox:.1f} and {span.nox:.1f} ppb"
+    return f"NO {zero.no:z.1f} and {span.no:z.1f}, NOx {zero.nox:z.1f} and {span.nox:z.1f} ppb"
 
 
 def _other(fact: Fact) -> str:

@@ -175,7 +175,7 @@ def months(air: Air) -> list[Record]:
             rows.append(
                 {
                     "month": month.name,
-                    **{pollutant: mass(pollutant, mean)[0] for pollutant, mean in means.items()},
+                    **{str(pollutant): mass(pollutant, mean)[0] for pollutant, mean in means.items()},
                     "no2_capture_percent": 100 * hours["no2"].valid.mean(),
                     "no2_highest_hour": np.fmax.reduce(mass("no2", hours["no2"])),
                 }

@@ -42,7 +42,7 @@ def period_report(ops: Operations, analyser: AnalyserConfig, span: Span) -> Reco
     valid = no2.start[no2.valid]
     whole_year = span.kind == "year" and air.complete and air.means["no2"].valid[0]
     year_hours = len(valid) if whole_year else LEAST_HOURS
-    body = {
+    body: Record = {
         "title": f"NO and NO2 in ambient air, {span.label}",
         "name": span.name,
         "period": {"kind": span.kind, "start": iso(start), "end": iso(end), "complete": air.complete},

@@ -175,6 +175,7 @@ def test_a_check_on_another_gas_cannot_clear_a_failed_one(empty):
         return empty("record", "zero-span", "--at", f"2025-03-0{day}", "--source", source, *readings)
 
     assert "passed" in check(1, 400, "old").out
+    assert "NO drift +0.0 ppb and +0.0 %" in check(1, 399.99, "old").out
     assert "failed" in check(2, 370, "old").out
     refused = check(3, 370, "new")
     assert (refused.status, "the last check failed" in refused.err) == (2, True)
