@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -49,7 +50,7 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
             values = "  ".join(f"{name} {_value(hour[key])}" for key, name in _NAMES.items())
             yield f"  last hour  {values} ug/m3, from {hour['no2']['start']}{_flags(hour['no2'])}"
         if check := analyser["check"]:
-            yield f"  running    {check['check']}: {check['step']}, {check['phase']}. {check['prompt'] or ''}"
+            yield f"  running    {_progress(check)}"
         for name, when in analyser["next_checks"].items():
             yield f"  next       {name} at {when}"
     for sensor in state["sensors"]:
@@ -65,6 +66,13 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
     for alarm in state["alarms"]:
         subject = f"{alarm['analyser']} " if alarm["analyser"] else ""
         yield f"  {alarm['severity']:8} {subject}{alarm['name']}, since {alarm['since']}: {alarm['text']}"
+
+
+def _progress(check: dict[str, Any]) -> str:
+    on_gas = check["step"] and check["phase"] not in ("returning", "purge")
+    doing = f"{check['step']}, {check['phase']}" if on_gas else check["phase"]
+    left = f", {math.ceil(check['remaining_s'] / 60)} min left" if check["remaining_s"] else ""
+    return f"{check['check']}: {doing}{left}. {check['prompt'] or ''}".rstrip()
 
 
 def _link(instrument: dict[str, Any]) -> str:

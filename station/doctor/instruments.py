@@ -139,7 +139,8 @@ def _valves(analyser: AnalyserConfig, session: Session) -> list[Finding]:
 
 def _load(trial: Trial, sharing: list[Trial]) -> Finding:
     share = sum(other.share for other in sharing)
-    text = f"a poll takes {trial.shown['reply_seconds'] * 1000:z.0f} ms; the link is busy {share:.0%} of the time"
+    reply_ms = trial.shown["reply_seconds"] * 1000
+    text = f"a poll takes {reply_ms:.0f} ms; the link is busy {share:.0%} of the time"
     if share <= BUSY_SHARE:
         return Finding("reply time", "ok", text)
     cure = "Lengthen `poll_interval`, raise the baud rate, or put fewer instruments on the link."

@@ -48,8 +48,8 @@ async def test_the_printed_block_reads_the_analyser_and_drives_the_calibrator(tm
         assert ppb(await session.poll()) == (33, 46.2)
         source = open_source(calibrator.driver, calibrator.url, calibrator.options, links)
         try:
-            await source.deliver(Gas("level-40", GasKind.NO, 200))
-            assert ppb(await session.poll()) == (220, 220)
+            await source.deliver(Gas("level-40", GasKind.NO, 0.4 * 962))
+            assert ppb(await session.poll()) == (423.3, 423.3)  # 1.1 times the gas
         finally:
             await source.close()
 

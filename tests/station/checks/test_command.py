@@ -123,3 +123,15 @@ async def test_a_real_process_under_a_signal(tmp_path, cli, number):
             await until(lambda: any(one["value_ppb"] and one["end"] > iso(ended.at) for one in quarters()))
     assert [event.fact.verdict for event in h.events(ev.Result)] == ["none"]
     assert {one["value_ppb"] for one in quarters()} - {None} == {10}
+
+
+async def test_status_says_what_a_check_is_doing_and_for_how_long(tmp_path, cli):
+    async def status():
+        return (await asyncio.to_thread(cli, "status", "-c", h.path)).out
+
+    async with hut(tmp_path) as h, h.running() as station:
+        await station.act("check", {"analyser": "nox1", "check": "zero-span"})
+        await h.clock.advance(30)
+        assert "zero-span: zero, settling, 3 min left.\n" in await status()  # of two steps of 100 s
+        await h.clock.advance(200)
+        assert "zero-span: purge, 1 min left.\n" in await status()  # of four times 20 s
