@@ -1,7 +1,10 @@
 """`station reprocess` of one year and of ten, beside pandas only averaging one year from CSV."""
 
+import os
+import shutil
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 from benchmarks.common import IMPORTS_ONLY, STATION, judge, measure, show
@@ -50,26 +53,41 @@ with Store(config.station.data_dir) as store, store.writing():
 """
 
 
+def rounds(folder, count, baseline):
+    """The median cost of each job. They take turns, so that a busy neighbour slows them alike."""
+    config, costs = Path(folder, "station.toml"), defaultdict(list)
+    for _ in range(count):
+        if baseline:
+            costs["pandas"].append(measure(sys.executable, "-c", PANDAS, cwd=folder))
+        Path(folder, "data").rename(Path(folder, "kept"))
+        shutil.copytree(Path(folder, "kept"), Path(folder, "data"))
+        os.sync()
+        config.write_text(IMPORTS_ONLY)
+        costs["same"].append(measure(*STATION, "reprocess", cwd=folder))
+        config.write_text(f'{IMPORTS_ONLY}adjustment = "step"\n')
+        costs["revised"].append(measure(*STATION, "reprocess", cwd=folder))
+        shutil.rmtree(Path(folder, "data"))
+        Path(folder, "kept").rename(Path(folder, "data"))
+    return {job: sorted(all_costs)[count // 2] for job, all_costs in costs.items()}
+
+
 def main():
     costs = {}
-    for years in (1, 10):
+    for years, count in ((1, 9), (10, 3)):
         with tempfile.TemporaryDirectory() as folder:
-            config = Path(folder, "station.toml")
-            config.write_text(IMPORTS_ONLY)
+            Path(folder, "station.toml").write_text(IMPORTS_ONLY)
             measure(sys.executable, "-c", FILL, years, cwd=folder)
-            if years == 1:
-                baseline = show(
-                    "pandas: read a year and average it", measure(sys.executable, "-c", PANDAS, cwd=folder)
-                )
-            show(f"reprocess {years} y, nothing changes", measure(*STATION, "reprocess", cwd=folder))
-            config.write_text(f'{IMPORTS_ONLY}adjustment = "step"\n')
-            label = f"reprocess {years} y, every value gets a revision"
-            costs[years] = show(label, measure(*STATION, "reprocess", cwd=folder))
-    print(f"Ten years take {costs[10].wall_s / costs[1].wall_s:.1f} times as long as one.")
+            costs[years] = rounds(folder, count, baseline=years == 1)
+        show(f"reprocess {years} y, nothing changes", costs[years]["same"])
+        show(f"reprocess {years} y, every value gets a revision", costs[years]["revised"])
+    baseline = show("pandas: read a year and average it", costs[1]["pandas"])
+    times = max(costs[10][job].wall_s / costs[1][job].wall_s for job in costs[10])
+    print(f"Ten years take at most {times:.1f} times as long as one.")
     judge(
-        no_slower_than_pandas=costs[1].wall_s <= baseline.wall_s,
-        ten_years_in_11_times=costs[10].wall_s <= 11 * costs[1].wall_s,
-        under_500_MB=costs[10].peak_mb < 500,
+        no_slower_than_pandas=costs[1]["same"].wall_s <= baseline.wall_s,
+        nor_when_every_value_changes=costs[1]["revised"].wall_s <= baseline.wall_s,
+        ten_years_in_11_times=times <= 11,
+        under_500_MB=costs[10]["revised"].peak_mb < 500,
     )
 
 
