@@ -161,7 +161,7 @@ def _unchanged(t: Floats, no: Floats, nox: Floats) -> Floats:
     """For how long both channels have read exactly the same."""
     moved = np.ones(len(t), np.bool_)
     moved[1:] = (no[1:] != no[:-1]) | (nox[1:] != nox[:-1]) | (np.diff(t) > QUARTER)
-    return t - np.maximum.accumulate(np.where(moved, t, -np.inf))
+    return np.zeros_like(t) if moved.all() else t - np.maximum.accumulate(np.where(moved, t, -np.inf))
 
 
 def _cover_s(samples: Samples) -> Floats:

@@ -1,8 +1,9 @@
 """Samples packed into compressed columns, without loss.
 
-Each column is a header (form, integer width, length) and zlib data. Decimals, as text protocols give them,
-are kept as differences of scaled integers; other numbers as the narrowest float that holds them. Bytes of
-equal weight are stored together, which is what makes noisy numbers compress.
+Each column is a header (form, integer width, length) and zlib data. Integers are kept as the first one and
+their differences. Decimals, as text protocols give them, are differences of scaled integers; other numbers
+the narrowest float that holds them. Bytes of equal weight are stored together, which is what makes noisy
+numbers compress.
 """
 
 from __future__ import annotations
@@ -20,13 +21,14 @@ _HEADER = struct.Struct("<BBI")
 _MOST_DECIMALS = 8  # forms 0 to 8 are decimals with that many places
 _INTEGER, _FLOAT, _CONSTANT_INTEGER, _CONSTANT_FLOAT = 16, 17, 18, 19
 _MISSING = -(2**31)
+_LONG_PLANE = 500
 
 
 def pack(samples: Samples) -> bytes:
     parts = []
     for column in samples.columns:
         form, stored = _encode(column)
-        body = zlib.compress(np.ascontiguousarray(stored).view(np.uint8).reshape(len(stored), -1).T.tobytes())
+        body = _compressed(np.ascontiguousarray(stored).view(np.uint8).reshape(len(stored), -1).T)
         parts += [_HEADER.pack(form, stored.itemsize, len(body)), body]
     return b"".join(parts)
 
@@ -43,8 +45,17 @@ def unpack(data: bytes, count: int) -> Samples:
         if any(len(column) != count for column in columns):
             raise ValueError("a column has the wrong length")
         return Samples(*columns)
-    except (struct.error, zlib.error, TypeError) as error:
+    except (struct.error, zlib.error, TypeError, IndexError) as error:
         raise ValueError(str(error)) from error
+
+
+def _compressed(planes: NDArray[np.uint8]) -> bytes:
+    """A long plane gets a deflate block of its own, so that one of pure noise is merely copied."""
+    if planes.shape[1] < _LONG_PLANE:
+        return zlib.compress(planes.tobytes())
+    stream = zlib.compressobj()
+    blocks = [stream.compress(plane.tobytes()) + stream.flush(zlib.Z_BLOCK) for plane in planes]
+    return b"".join([*blocks, stream.flush()])
 
 
 def _interleaved(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -64,7 +75,10 @@ def _encode(column: NDArray[Any]) -> tuple[int, NDArray[Any]]:
             else (_CONSTANT_FLOAT, column[:1].astype("<f8"))
         )
     if whole:
-        return _INTEGER, _differences(column)
+        steps = _differences(column - column[0])
+        return _INTEGER, np.concatenate(
+            [column[:1].astype("<i8").view(steps.dtype), steps], dtype=steps.dtype
+        )
     present = ~np.isnan(column)
     if np.abs(column[present]).max() < 1e9:
         for decimals in range(_MOST_DECIMALS + 1):
@@ -85,17 +99,21 @@ def _differences(integers: Ints) -> NDArray[Any]:
     return folded.astype(f"<u{np.min_scalar_type(folded.max()).itemsize}")
 
 
+def _sums(differences: NDArray[np.uint8], width: int) -> Ints:
+    folded = differences.view(f"<u{width}")
+    return np.cumsum(((folded >> 1) ^ -(folded & 1)).view(f"<i{width}"), dtype=np.int64)
+
+
 def _decode(form: int, width: int, raw: NDArray[np.uint8], count: int) -> NDArray[Any]:
     if form in (_CONSTANT_INTEGER, _CONSTANT_FLOAT):
         return np.broadcast_to(raw.view("<i8" if form == _CONSTANT_INTEGER else "<f8"), count)
     if form == _FLOAT:
         return raw.view(f"<f{width}").astype(np.float64)
-    folded = raw.view(f"<u{width}")
-    integers = np.cumsum(((folded >> 1) ^ -(folded & 1)).view(f"<i{width}"), dtype=np.int64)
     if form == _INTEGER:
-        return integers
+        return _sums(raw[8:], width) + int(raw[:8].view("<i8")[0])
     if form > _MOST_DECIMALS:
         raise ValueError(f"unknown form {form}")
+    integers = _sums(raw, width)
     values: Floats = integers / 10.0**form
     values[integers == _MISSING] = np.nan
     return values

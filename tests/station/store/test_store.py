@@ -24,6 +24,15 @@ def test_chunks_lose_nothing(no, nox, status):
         np.testing.assert_array_equal(ours, theirs)
 
 
+def test_a_whole_day_with_uneven_stamps_loses_nothing():
+    random = np.random.default_rng(1)
+    t_ms = 1_700_000_000_000 + np.cumsum(random.integers(9_900, 10_100, 8640))
+    no, nox = random.normal(20, 5, (2, 8640))
+    samples = Samples.of(t_ms, 10_000, no.round(2), nox, state=random.integers(0, 4, 8640))
+    for ours, theirs in zip(unpack(pack(samples), 8640).columns, samples.columns, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
 def test_a_changed_byte_in_a_chunk_is_noticed():
     data = bytearray(pack(Samples.of(np.arange(100), 1, np.linspace(0, 1, 100))))
     data[len(data) // 2] ^= 1
