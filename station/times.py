@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 
 from station.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def parse_time(text: str, what: str = "the time") -> float:
-    """Seconds since 1970 of an ISO 8601 time, which is UTC unless it has an offset."""
+def parse_time(text: str, what: str = "the time", offset_s: int = 0) -> float:
+    """Seconds since 1970 of an ISO 8601 time, which is `offset_s` ahead of UTC unless it has an offset."""
     spelt = text.strip().upper()
     if re.fullmatch(r"\d{4}(-\d\d)?", spelt):
         spelt = f"{spelt}-01-01"[:10]
@@ -24,14 +24,15 @@ def parse_time(text: str, what: str = "the time") -> float:
         raise InputError(
             f"{what}, {text[:40]!r}, is not a time that we can read. Write it like 2026-03-01T10:00Z."
         )
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() + midnights * 86400
+    zone = moment.tzinfo or timezone(timedelta(seconds=offset_s))
+    return moment.replace(tzinfo=zone).timestamp() + midnights * 86400
 
 
-def parse_range(start: str | None, end: str | None) -> tuple[float, float]:
+def parse_range(start: str | None, end: str | None, offset_s: int = 0) -> tuple[float, float]:
     """--from and --to, without limit where left out."""
     span = (
-        float("-inf") if start is None else parse_time(start, "--from"),
-        float("inf") if end is None else parse_time(end, "--to"),
+        float("-inf") if start is None else parse_time(start, "--from", offset_s),
+        float("inf") if end is None else parse_time(end, "--to", offset_s),
     )
     if span[0] >= span[1]:
         raise InputError("--to must be later than --from; it is the first moment that is not included.")

@@ -48,11 +48,12 @@ def export(
         raise InputError("--format eea has hourly rows. Give --period hour.")
     if form == "xlsx" and output is None and sys.stdout.isatty():
         raise InputError("a workbook cannot be shown on a terminal. Give --output FILE.xlsx.")
-    span = parse_range(start, end)
     with opened(config) as operations:
         if output:
             refuse_the_store(output, operations.store.db.path)
         names = [chosen.id for chosen in operations.config.chosen(analyser)]
+        by_calendar = what == "values" and period in ("day", "year")
+        span = parse_range(start, end, operations.history(names[0]).utc_offset_s if by_calendar else 0)
         selection = exports.Selection(operations.store, operations.config.station.id, names, *span)
         columns, records = _table(selection, what, form, period)
         with destination(output) as file:

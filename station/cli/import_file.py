@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -70,6 +71,7 @@ def import_file(
     )
     with opened(config) as operations, _progress() as show:
         name = operations.config.analyser(analyser).id
+        options = replace(options, station_offset_s=operations.config.methods[name].utc_offset_s)
         found = read_series(file, options, operations.now(), lambda share: show("Reading", share))
         show("Storing", None)
         intake = take_in(operations, name, file, found, person(by), dry_run)

@@ -57,10 +57,13 @@ _TIME = re.compile(r"date|time|stamp|datum|zeit|fecha|hora|heure|\b(ts|utc|start
 _STAMP_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _START, _END = _set("start begin beginning from"), _set("end ending to until")
 _SPECIES_COLUMN = _set(
-    "species pollutant airpollutant parameter parametername component variable compound gas"
+    "species pollutant airpollutant parameter parametername component variable compound gas komponente "
+    "schadstoff polluant inquinante"
 )
-_VALUE_COLUMN = _set("value concentration conc result measurement samplemeasurement reading mean")
-_UNIT_COLUMN = _set("unit units unitofmeasurement unitsofmeasure uom")
+_VALUE_COLUMN = _set(
+    "value concentration conc result measurement samplemeasurement reading mean wert messwert valeur valore"
+)
+_UNIT_COLUMN = _set("unit units unitofmeasurement unitsofmeasure uom einheit")
 _SITE_COLUMN = _set("site sitename station stationid stationname location analyser analyzer samplingpoint")
 
 
@@ -93,7 +96,7 @@ def header_score(row: Row, chosen: Mapping[str, str]) -> int:
     species = {pollutant(cell) for cell in worded if re.search("n[o2x]|nitr|stick|azote", cell.lower())} - {
         None
     }
-    long = 3 * bool(names & _SPECIES_COLUMN and names & _VALUE_COLUMN)
+    long = (3 if names & _SPECIES_COLUMN else 1) * bool(names & _VALUE_COLUMN)
     timed = any(_TIME.search(" ".join(words(cell))) for cell in worded)
     return max(len(species), long) + timed + sum(plain(name) in names for name in chosen.values() if name)
 
@@ -140,7 +143,14 @@ def find_columns(header: Row, rows: Sequence[Row], chosen: Mapping[str, str]) ->
     def called(known: frozenset[str]) -> list[int]:
         return [i for i, name in enumerate(names) if name in known]
 
-    species = one("species", called(_SPECIES_COLUMN) if called(_VALUE_COLUMN) or "value" in given else [])
+    def naming_pollutants() -> list[int]:
+        if any(map(pollutant, header)) or given.keys() & POLLUTANTS:
+            return []
+        cells = {(i, cell) for row in rows for i, cell in enumerate(row[: len(header)]) if cell[:1].isalpha()}
+        return sorted({i for i, cell in cells if pollutant(cell)})
+
+    long = called(_VALUE_COLUMN) or "value" in given
+    species = one("species", (called(_SPECIES_COLUMN) or naming_pollutants()) if long else [])
     stamp = _stamp_columns(header, rows, given)
     if species is not None:
         values = {"value": one("value", called(_VALUE_COLUMN))}
@@ -154,7 +164,8 @@ def find_columns(header: Row, rows: Sequence[Row], chosen: Mapping[str, str]) ->
     if not columns.values:
         raise InputError(
             f"no column is named for NO, NO2 or NOx. The header is: {_listed(header)}. "
-            "Name them with --column no=NAME --column nox=NAME."
+            "Name them with --column no=NAME --column nox=NAME, or in a table with a row for each "
+            "species, --column species=NAME --column value=NAME."
         )
     sites = called(_SITE_COLUMN)
     columns.site = given.get("site") if "site" in chosen else (sites[-1] if sites else None)

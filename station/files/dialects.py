@@ -11,7 +11,9 @@ from station.files.columns import stamp_side
 from station.files.marks import unit_in
 from station.files.rows import Row
 from station.files.stamps import DateOrder, date_fields
+from station.files.table import plain
 
+TABLE = "table"
 UK_AIR = "UK-AIR download"
 IPORT = "Thermo iPort"
 
@@ -22,7 +24,7 @@ _ABOUT_THE_DOWNLOAD = re.compile(r"export|generated|created|download|printed|\d:
 
 @dataclass
 class Dialect:
-    name: str = "table"
+    name: str = TABLE
     date_order: DateOrder | None = None
     stamp: str | None = None  # "start" or "end"
     zone: str | None = None
@@ -62,6 +64,7 @@ def recognise(titles: Sequence[Row], header: Row, stamp_names: str, under_stamp:
     dialect.local = bool(
         re.search(local, about_stamps) or re.search(local.replace("(?: ?time)?", " time"), preamble)
     )
+    dialect.local |= bool({"timezone", "tz", "utcoffset", "gmtoffset"} & set(map(plain, header)))
     if len(set(zones)) == 1 and not re.search(r"bst|summer|daylight|\bdst\b", about_stamps + preamble):
         dialect.zone = zones[0].replace(" ", "")
     dialect.unit = unit_in("\n".join(line for line in lines if not _OTHER_GAS.search(line)))

@@ -49,6 +49,7 @@ class TextLines:
         head = file.read(4096)
         file.seek(0)
         self.name = name
+        self.cut_short = False  # the last line has no end, and is shorter than those before it
         self.encoding = unicode_encoding(head) or encoding or "utf-8"
         if self.encoding == "utf-8" and (head.startswith((b"\x1f\x8b", b"%PDF")) or b"\0" in head[:64]):
             raise InputError(f"{name} is not a table. Unpack it, or save it as CSV or xlsx.")
@@ -78,6 +79,8 @@ class TextLines:
             raise InputError(
                 f"{self.name} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?"
             )
+        if len(lines) > 2 and not lines[-1].endswith("\n"):
+            self.cut_short = len(lines[-1]) + 1 < min(map(len, lines[-3:-1]))
         return lines
 
 

@@ -25,6 +25,7 @@ from station.metrology.units import POLLUTANTS, UG_PER_PPB
 MAX_ROWS = 12_000_000
 MISSHAPEN, UNDATED = "the wrong number of cells", "no readable date and time"
 _PPB_PER_UNIT = {"ppb": 1, "ppm": 1000, "ppt": 0.001, "ug/m3": 1, "mg/m3": 1000}
+_LOWEST_PPB = -500  # anything lower is some logger's code for a missing value
 
 Cells = dict[int, Sequence[str]]
 
@@ -42,6 +43,7 @@ class Options:
     site: str | None = None
     good_status: Sequence[str] = ()
     hints: Hints = field(default_factory=Hints)
+    station_offset_s: int = 0  # where it is not 0, a time without a zone is less likely to be UTC
 
 
 class Tally(dict[str, tuple[int, int]]):
@@ -83,13 +85,14 @@ class Scan:
         if self.dialect.name == IPORT and self._padded:
             self._width = min(self._width, Counter(map(len, sample)).most_common(1)[0][0])
         self._width = max(self._width, self.columns.used[-1] + 1)
+        self._least_width = self._needed_width(sample)
 
         self.stamps = StampReader()
         self.numbers = NumberReader(options.hints.decimal, stream.delimiter == ";")
         self._good = {word.strip().lower() for word in options.good_status}
         self._sites: set[str] = set()
         self._arrays: dict[str, array[Any]] = {}
-        self.rows = 0
+        self.rows = self.last_line = 0
         self.left = Tally()
         self.words: Counter[str] = Counter()  # what stood in place of numbers
         self.units: dict[str, set[str]] = {}
@@ -102,6 +105,16 @@ class Scan:
                 break
             notes.append(row)
         return notes
+
+    def _needed_width(self, sample: list[Row]) -> int:
+        """A row may end early, but one without a number or a status that most rows have is cut or shifted."""
+        used = self.columns.used
+
+        def usual(i: int) -> bool:
+            filled = sum(len(row) > i and (i in used or is_number(row[i])) for row in sample)
+            return filled * 3 >= len(sample) * 2
+
+        return 1 + max(*self.columns.values.values(), next(filter(usual, reversed(range(self._width))), 0))
 
     def run(self, progress: Callable[[float], None]) -> None:
         for lines, rows in chain([self._first], self._blocks):
@@ -126,6 +139,7 @@ class Scan:
 
     def _block(self, lines: NDArray[np.int32], rows: list[Row]) -> None:
         self.rows += len(rows)
+        self.last_line = int(lines[-1])
         if set(map(len, rows)) != {self._width}:
             fits = [self._fits(row) for row in rows]
             self._set_aside(lines, rows, fits, MISSHAPEN)
@@ -152,7 +166,7 @@ class Scan:
     def _fits(self, row: Row) -> bool:
         if self._padded:
             return len(row) == self._width
-        return len(row) > max(self.columns.values.values()) and not "".join(row[self._width :]).strip()
+        return len(row) >= self._least_width and not "".join(row[self._width :]).strip()
 
     def _set_aside(self, lines: NDArray[np.int32], rows: list[Row], keep: list[bool], reason: str) -> None:
         """Count the rows that are not kept. Blank ones, and a repeat of the header, are not rows of data."""
@@ -219,7 +233,11 @@ class Scan:
                 )
                 mass = UG_PER_PPB[each]
                 factors = np.array([_PPB_PER_UNIT[unit] / (mass if "/" in unit else 1) for unit in UNITS])
-                self._append(each, own * factors[units])
+                ppb = own * factors[units]
+                if (impossible := ppb < _LOWEST_PPB).any():
+                    self._count_missing(cells[index], impossible)
+                    ppb[impossible] = np.nan
+                self._append(each, ppb)
                 self._append(
                     f"{each} marks", marks if species is None else marks * (species == POLLUTANTS.index(each))
                 )
@@ -239,10 +257,13 @@ class Scan:
                 f"on line {lines[error.index]}, {error}. Give --decimal comma or --decimal point."
             ) from None
         values[is_missing_code(values)] = np.nan
-        for word, count in Counter(compress(column, np.isnan(values).tolist())).items():
+        self._count_missing(column, np.isnan(values))
+        return values
+
+    def _count_missing(self, column: Sequence[str], missing: NDArray[np.bool_]) -> None:
+        for word, count in Counter(compress(column, missing.tolist())).items():
             word = word.strip()[:20]
             self.words[word if word in self.words or len(self.words) < 50 else "..."] += count
-        return values
 
     def _row_units(
         self, lines: NDArray[np.int32], cells: Cells, index: int, measured: NDArray[np.bool_]

@@ -23,6 +23,7 @@ from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER, Pollutant
 
 MAX_BYTES = 1_000_000_000
 _STATES = {Mark.ALARM: State.FAULT, Mark.CALIBRATION: State.CHECK, Mark.MAINTENANCE: State.SERVICE}
+_DOUBTFUL_PPB = -20
 
 Marks = NDArray[np.uint8]
 
@@ -102,8 +103,10 @@ def _understand(scan: Scan, now: float) -> Understood:
         )
     present = [p for p in POLLUTANTS if scan.units.get(p)]
     if not present:
+        cure = "Write the species as NO, NO2 and NOx." if "another species" in left else ""
         raise InputError(
-            f"no row has a value of NO, NO2 or NOx{f': {left}' if left else ''}. Is it the right file?"
+            f"no row has a value of NO, NO2 or NOx{f': {left}' if left else ''}. "
+            + (cure or "If it is the right file, name its columns with --column.")
         )
     rows = _Rows(
         np.empty(0), lines, {p: scan.take(p) for p in present}, {p: scan.take(f"{p} marks") for p in present}
@@ -224,6 +227,15 @@ def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
     for pollutant, values in rows.ppb.items():
         if np.count_nonzero(values > 5000) * 2 > np.count_nonzero(~np.isnan(values)):
             doubts.append(f"most of {LABELS[pollutant]} is above 5,000 ppb. Check the unit.")
+        if step >= QUARTER and (low := values < _DOUBTFUL_PPB).any():
+            doubts.append(
+                f"{np.count_nonzero(low):,} means of {LABELS[pollutant]} are below {_DOUBTFUL_PPB} ppb, "
+                f"as on line {rows.lines[low][0]}, and count as valid. If they are codes, empty those cells."
+            )
+    if scan.stream.cut_short() and scan.last_line in rows.lines:
+        doubts.append(
+            f"line {scan.last_line}, the last, is short and has no end. If it is cut off, remove it."
+        )
     if odd := [shown(w) for w in scan.words if any(map(str.isdigit, w)) and not is_number(w)]:
         doubts.append(f"cells such as {', '.join(odd[:3])} are not plain numbers, and were taken as missing.")
     if "a date in the future" in scan.left:

@@ -66,6 +66,7 @@ class Stream:
     fraction_read: Callable[[], float]
     _rows: Iterator[Row]
     _line: int  # of the next row
+    cut_short: Callable[[], bool] = bool  # whether the file seems to end within its last line
 
     def blocks(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
         """The rows under the header as they are, of any length, each with its line number."""
@@ -166,6 +167,7 @@ def _text(lines: TextLines, test: HeaderTest, fraction: Callable[[], float]) -> 
         fraction,
         split(chain(head[index + 1 :], rest), delimiter),
         index + 2,
+        lambda: lines.cut_short,
     )
 
 

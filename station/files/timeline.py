@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
+from station.files.dialects import TABLE
 from station.files.scan import Scan
 from station.files.stamps import DAY
 from station.files.zones import parse_zone, summer_time_sign, to_utc, wall
 from station.metrology.samples import Floats
-from station.metrology.units import HOUR, QUARTER, format_duration
+from station.metrology.units import HOUR, MINUTE, QUARTER, format_duration
 
 _EARLIEST = 365 * DAY  # a clock that has lost its time starts from 1970
+_STEADY = ((20, 0), (2, 5 * MINUTE))  # so many repeats of a gap of at least so long
 _GIVE_ZONE = (
     "Give --timezone: a name such as Europe/Rome if the clock followed summer time, "
     "or UTC or an offset such as +01:00 if it did not."
@@ -96,7 +98,7 @@ def place(scan: Scan, lines: NDArray[np.int32], used: NDArray[np.bool_], now: fl
     if side == "end":
         times -= timeline.step_s
     if timeline.step_s >= QUARTER:
-        _onto_grid(times, lines, used, timeline.step_s)
+        leave("a time between those of the means", _onto_grid(times, lines, used, timeline.step_s, side))
     timeline.start = times
     return timeline
 
@@ -105,6 +107,7 @@ def _zone(scan: Scan, timeline: Timeline, any_naive: bool, any_offset: bool) -> 
     """The zone of the stamps that have no offset; None where UTC is only assumed."""
     option, stated = scan.options.timezone, scan.dialect.zone
     zone = parse_zone(option) if option else None
+    local = scan.dialect.local or (scan.options.station_offset_s and scan.dialect.name != TABLE)
     if not any_naive:
         timeline.said["timezone"] = "from the offset in each stamp"
     elif zone:
@@ -114,8 +117,13 @@ def _zone(scan: Scan, timeline: Timeline, any_naive: bool, any_offset: bool) -> 
     elif stated:
         zone = parse_zone(stated)
         timeline.said["timezone"] = f"{zone}, from the file"
-    elif scan.stamps.year_first and not scan.dialect.local and not any_offset:
+    elif scan.stamps.year_first and not local and not any_offset:
         timeline.said["timezone"] = "UTC, assumed for ISO times without an offset; see --timezone"
+        if scan.options.station_offset_s:
+            timeline.warnings.append(
+                "its times are taken as UTC, not as the station's utc_offset. If that is wrong, retract "
+                "the import and give --timezone."
+            )
     else:
         raise InputError(
             f"it does not say which time zone {'all ' * any_offset}its times are in. {_GIVE_ZONE}"
@@ -140,8 +148,10 @@ def _step(stamps: Floats, timeline: Timeline) -> float:
             step = usual
     other = (np.abs(gaps - step) > step * 0.4) & (gaps <= HOUR)
     runs = np.cumsum(np.append(False, other[1:] & (gaps[1:] == gaps[:-1])), dtype=np.int32)
-    if len(steady := np.flatnonzero(runs[20:] - runs[:-20] == 20)):
-        first = steady[0]
+    # A few lost samples in a row are no new step. With long rows, a few are hours of data.
+    steady = [np.flatnonzero((runs[n:] - runs[:-n] == n) & (gaps[:-n] >= least)) for n, least in _STEADY]
+    if len(begins := np.concatenate(steady)):
+        first = begins.min()
         timeline.warnings.append(
             f"from about {wall(ends[first]):%Y-%m-%d %H:%M} the rows are {format_duration(gaps[first])} "
             f"apart, but each is taken to cover at most {format_duration(step)}. If the logger's step "
@@ -150,7 +160,10 @@ def _step(stamps: Floats, timeline: Timeline) -> float:
     return step
 
 
-def _onto_grid(starts: Floats, lines: NDArray[np.int32], used: NDArray[np.bool_], step: float) -> None:
+def _onto_grid(
+    starts: Floats, lines: NDArray[np.int32], used: NDArray[np.bool_], step: float, side: str | None
+) -> NDArray[np.bool_]:
+    """Returns the odd rows that stand between the means, such as a logger writes at a restart."""
     if step not in (QUARTER, 2 * QUARTER, HOUR):
         raise InputError(
             f"its rows are {format_duration(step)} apart. Samples must be under 15 min apart, and means must "
@@ -158,11 +171,18 @@ def _onto_grid(starts: Floats, lines: NDArray[np.int32], used: NDArray[np.bool_]
         )
     grid = HOUR if step == HOUR else QUARTER
     nearest = np.round(starts / grid) * grid
-    if (off := used & (np.abs(starts - nearest) > 60)).any():
+    off = used & (np.abs(starts - nearest) > 60)
+    if off.sum() * 10 > used.sum() or (off[1:] & off[:-1]).any():
         raise InputError(
             f"its rows are means of {format_duration(step)}, but that on line {lines[off][0]} begins at "
             f"{wall(starts[off][0]):%H:%M:%S} UTC, which is not the start of "
-            f"{'an hour' if grid == HOUR else 'a quarter-hour'}. Check --timezone; "
+            f"{'an hour' if grid == HOUR else 'a quarter-hour'} of UTC. Check --timezone; "
             "if the rows are samples, say what each one covers with --step."
         )
+    if not side and np.nanquantile((starts - nearest)[used], 0.9) < 0:
+        raise InputError(
+            "its times fall just before the full period, as 00:59 does, so they probably mark its end. "
+            "Give --stamp end, or --stamp start if they do not."
+        )
     starts[:] = nearest
+    return off

@@ -70,7 +70,9 @@ def to_utc(
     days = local[repeated] // (24 * HOUR)
     for day in np.unique(days):
         rows = repeated[days == day]
-        back = np.flatnonzero(np.diff(local[rows]) <= 0)
+        steps = np.diff(local[rows])
+        # Hourly rows repeat one time. Among finer ones, the same time twice is only a copy.
+        back = np.flatnonzero(steps < 0 if steps.any() else steps == 0)
         if len(back) == 1:
             second = rows[back[0] + 1 :]
             utc[second] = local[second] - after[which[second]]

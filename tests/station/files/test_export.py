@@ -47,6 +47,15 @@ def test_json_and_csv_hold_the_same_records(hut):
         assert exports.tidy_csv("hut", operations.store.values.latest("nox1", "hour")) == text
 
 
+def test_a_date_names_the_stations_own_day(tmp_path, cli):
+    hut = Hut(tmp_path, cli)
+    path = tmp_path / "station.toml"
+    path.write_text(path.read_text().replace("[station]", '[station]\nutc_offset = "+01:00"'))
+    hut.take("2024-01-19 23:00", 48, "1h", no2=[10] * 24 + [20] * 24)
+    days = hut("export", "--json", "--period", "day", "--from", "2024-01-20", "--to", "2024-01-21").json
+    assert [(r["start"], r["value_ppb"]) for r in days if r["valid"]] == [("2024-01-19T23:00:00Z", 10)]
+
+
 def test_a_range_takes_the_periods_that_begin_in_it(hut):
     chosen = hut.table("--from", "2024-01-20T12:00+01:00", "--to", "2024-01-20T12:00Z")
     assert chosen.start.unique().tolist() == ["2024-01-20T11:00:00Z"]

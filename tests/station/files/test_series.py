@@ -1,50 +1,12 @@
-import datetime as dt
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from station.errors import InputError
-from station.files.scan import Options
-from station.files.series import read_series
 from station.files.stamps import DateOrder
 from station.files.table import Hints
-from station.metrology.samples import Means, State
-
-NOW = dt.datetime(2026, 6, 1, tzinfo=dt.UTC).timestamp()
-PLAIN = {"unit": "ppb", "timezone": "UTC"}
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(text, encoding="utf-8", **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(text.encode(encoding))
-        return read_series(path, Options(**options), NOW)
-
-    return run
-
-
-def starts(found):
-    data = found.data
-    seconds = data.start if isinstance(data, Means) else data.t_ms / 1000
-    return [f"{dt.datetime.fromtimestamp(t, dt.UTC):%Y-%m-%d %H:%M:%S}".removesuffix(":00") for t in seconds]
-
-
-def table(header, *rows):
-    return "\n".join([header, *rows, ""])
-
-
-def minutes(header, *cells, day="2024-01-20"):
-    return table(header, *(f"{day} 10:{i:02},{row}" for i, row in enumerate(cells)))
-
-
-def hourly(*stamps):
-    return table("time,no2", *(f"{stamp},{i + 1}" for i, stamp in enumerate(stamps)))
-
-
-def left(found):
-    return {reason: count for reason, (count, _) in found.left.items()}
+from station.metrology.samples import State
+from tests.station.files.reading import PLAIN, hourly, left, minutes, starts, table
 
 
 @pytest.mark.parametrize(
