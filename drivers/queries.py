@@ -15,6 +15,7 @@ Value = TypeVar("Value")
 
 CONFIRM_TIMEOUTS = 5  # how long an analyser may take to show a new mode
 SILENCE_SECONDS = 3600  # a command that is ignored costs time-outs to try, so it is tried seldom
+RETRY_EVERY = 30  # polls: what was refused once, as during a start, may hide a fault later
 
 
 async def confirm(read: Callable[[], Awaitable[Mode]], wanted: Mode, timeout: float, cure: str) -> None:
@@ -52,6 +53,7 @@ class Repertoire:
         self._answered: set[str] = set()
         self._strikes: Counter[str] = Counter()
         self._ignored: dict[str, float] = {}
+        self._skipped: Counter[str] = Counter()
 
     def lacks(self, command: str) -> bool:
         return self._strikes[command] >= 2
@@ -64,13 +66,14 @@ class Repertoire:
 
     async def ask(self, command: str, query: Callable[[str], Awaitable[Value]]) -> Value | None:
         """The answer, or None if the instrument lacks the command. Raises if that is not yet certain."""
-        if self.lacks(command):
+        if self.lacks(command) and not self._due_again(command):
             return None
         try:
             value = await query(command)
         except (RefusedError, NoReplyError, ProtocolError) as error:
             if command not in self._answered:
                 self._strikes[command] += 2 if isinstance(error, RefusedError) else 1
+                self._ignored.pop(command, None)
                 if isinstance(error, NoReplyError):
                     self._ignored[command] = monotonic()
             if self.lacks(command):
@@ -78,4 +81,13 @@ class Repertoire:
             raise
         self._answered.add(command)
         self._strikes.pop(command, None)
+        self._ignored.pop(command, None)
         return value
+
+    def _due_again(self, command: str) -> bool:
+        if command in self._ignored:  # these take turns, so that no poll waits for more than one
+            oldest, *_ = by_age = sorted(self._ignored, key=self._ignored.__getitem__)
+            quiet_s = monotonic() - self._ignored[by_age[-1]]
+            return command == oldest and quiet_s >= SILENCE_SECONDS / len(by_age)
+        self._skipped[command] += 1
+        return self._skipped[command] % RETRY_EVERY == 0

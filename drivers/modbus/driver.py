@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -28,7 +29,7 @@ from drivers.modbus.mapfile import (
 )
 from drivers.modbus.plan import Span, plan, read
 from drivers.options import Options
-from drivers.queries import confirm
+from drivers.queries import RETRY_EVERY, confirm
 
 GASES = ("no", "nox", "no2")
 _NOT_AMBIENT = (Mode.ZERO, Mode.SPAN, Mode.CHECK, Mode.SERVICE)  # the first that is flagged wins
@@ -87,6 +88,7 @@ class MappedAnalyser(Analyser):
             self._wanted[span] = self._wanted.get(span, True) and flag.means not in ("sample", "zero", "span")
         self._says_sample = any(flag.means == "sample" for flag in table.flags)
         self._blocks: list[Span] = []
+        self._polls = 0
         self._blank: set[str] = set()  # optional values that have never read anything but 0
         if any(flag.means == "fault" for flag in table.flags):
             self._blank = {name for name, value in table.values.items() if value.optional} - self._hidden
@@ -222,7 +224,17 @@ class MappedAnalyser(Analyser):
         )
         return reading, sanity.doubt(values, self.unit, mode) or self._better_order(image, values)
 
+    async def _try_the_missing(self) -> None:
+        """One in turn, of what the plan does without. If it is there now, the plan is made again."""
+        if missing := [span for span in self._wanted if not any(b.holds(span) for b in self._blocks)]:
+            with suppress(DriverError):
+                await read(self.modbus, missing[self._polls // RETRY_EVERY % len(missing)], self.offset)
+                self._blocks = []
+
     async def poll(self) -> Reading:
+        self._polls += 1
+        if self._polls % RETRY_EVERY == 0:
+            await self._try_the_missing()
         reading, doubt = await self._read()
         if doubt or not self._settled:
             raise self._misread(doubt or "no offset gives possible temperatures, or NO + NO2 = NOx")

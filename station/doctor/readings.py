@@ -15,6 +15,7 @@ ANY_TEMPERATURE_C = (-60.0, 120.0)
 SUM_PPB, SUM_SHARE = 1.0, 0.03
 # Outdoor NOx is seldom outside these, and a figure in the wrong unit is a thousand times out.
 LEAST_NOX_PPB, MOST_NOX_PPB = 0.3, 2500.0
+_GUARDS = {"sample_flow_lpm": "sample flow", "converter_temp_c": "converter temperature"}
 _MISTAKEN_FOR = {Unit.PPB: Unit.PPM, Unit.PPM: Unit.PPB, Unit.UG_M3: Unit.MG_M3, Unit.MG_M3: Unit.UG_M3}
 
 
@@ -41,7 +42,9 @@ def status(reading: Reading) -> Finding:
         return Finding("status", "warning", "it is warming up. Try again when it has finished.")
     if notes:
         return Finding("status", "warning", f"{notes}. Look at its front panel; readings count, with a flag.")
-    return Finding("status", "ok", "sampling, with no alarm")
+    unseen = " or ".join(text for name, text in _GUARDS.items() if name not in reading.diagnostics)
+    caveat = f". It gives no {unseen}, so only its own alarms can show such a fault" if unseen else ""
+    return Finding("status", "ok", f"sampling, with no alarm{caveat}")
 
 
 def gases(readings: Sequence[Reading]) -> Iterator[Finding]:

@@ -86,6 +86,15 @@ async def test_missing_optional_registers_and_bits_are_done_without():
     assert {"converter_temp_c", "sample_flow_lpm", "ozone_flow_lpm"} <= set(reading.diagnostics)
 
 
+async def test_a_register_that_was_missing_at_first_is_asked_again():
+    del (unit := t200()).words[62]
+    async with session_with(unit, "teledyne-modbus") as session:
+        assert (await session.poll()).faults == ()
+        unit.words |= {62: 0, 63: 0}
+        readings = [await session.poll() for _ in range(30)]
+    assert readings[-1].faults == ("sample flow low",)
+
+
 async def test_a_missing_gas_register_is_an_error():
     del (unit := t200()).words[34]
     async with session_with(unit, "teledyne-modbus") as session:

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 import pytest
 
 from drivers.base import DriverError, Mode, ProtocolError, RefusedError, Unit
+from drivers.link import NoReplyError
+from drivers.queries import Repertoire
 from drivers.thermo import codec
 from tests.support.peers import Ticks, session_with
 
@@ -151,6 +153,29 @@ async def test_an_analyser_with_only_the_essential_commands():
         thermo.commands.clear()
         assert math.isnan((await session.poll()).no2)
     assert thermo.commands == ["no", "nox", "gas mode"]
+
+
+async def test_a_command_that_was_refused_at_first_is_asked_again():
+    async with session_with(thermo := Thermo(flow="bad cmd"), "thermo-clink") as session:
+        assert (await session.poll()).faults == ()
+        thermo.table["flow"] = "0.000 l/m"
+        readings = [await session.poll() for _ in range(31)]
+    assert [reading.faults for reading in readings[-2:]] == [("sample flow low",)] * 2
+
+
+async def test_ignored_commands_are_asked_again_in_turn(monkeypatch):
+    now, asked, repertoire = [0.0], [], Repertoire()
+    monkeypatch.setattr("drivers.queries.monotonic", lambda: now[0])
+
+    async def silence(command):
+        asked.append((command, now[0]))
+        raise NoReplyError("no reply")
+
+    for now[0] in range(0, 4000, 10):
+        for command in "ab":
+            with suppress(NoReplyError):
+                await repertoire.ask(command, silence)
+    assert asked[4:] == [("a", 1810), ("b", 3610)]
 
 
 async def test_old_firmware_that_ignores_a_command():
