@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from station.alarms import Standing, standing_alarms
+from station.alarms import Standing, alarms_while_stopped
 from station.config import Config
 from station.metrology.periods import Period
 from station.operations import Operations
@@ -50,4 +50,5 @@ def outline(
 
 
 def stopped_status(ops: Operations) -> dict[str, Any]:
-    return outline(ops.config, ops.now(), last_values(ops), standing_alarms(ops.store.events.all()))
+    alarms = alarms_while_stopped(ops.store.events.all(), ops.config.methods)
+    return outline(ops.config, ops.now(), last_values(ops), alarms)

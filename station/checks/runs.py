@@ -8,6 +8,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
+from station.alarms import GAS_ALARM, open_checks
 from station.checks.plans import Plan, Planner
 from station.checks.procedures import no_verdict
 from station.checks.run import ADJUSTING, NewRun, Run
@@ -17,10 +18,10 @@ from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.errors import StationError
 from station.metrology.events import CheckEnded, CheckStarted, Event, Fact, Result, of_kind
+from station.operations import Operations
 
 log = logging.getLogger(__name__)
 
-GAS_ALARM = "gas_on"
 LAST_WORDS_S = 25.0  # within the daemon's own limit
 
 
@@ -74,8 +75,9 @@ class Runs:
 
     async def recover(self) -> None:
         """At the start, before the first poll."""
+        handed_on = await self._hand_on()
         self.end_leftovers()
-        if self._station.log_complete:
+        if self._station.log_complete and handed_on:
             return
         taken = {(run.supply.name, run.supply.reaches) for run in self.active}
         valves = [
@@ -87,15 +89,31 @@ class Runs:
             if (supply.name, supply.reaches) not in taken:
                 self._end(Run(self._station, supply))
 
+    async def _hand_on(self) -> bool:
+        """An analyser that is new since a check was left open may be that check's, under another name."""
+        station, written = self._station, True
+        for orphan in (e for e in open_checks(station.events) if e.analyser not in station.config.methods):
+            older = {event.analyser for event in station.events if event.id < orphan.id}
+            heirs = [name for name in station.analysers if name not in older]
+            if not heirs:
+                log.error(
+                    "%s left the configuration during a check. See that its gas is off.", orphan.analyser
+                )
+                continue
+            try:
+                await station.write(functools.partial(_inherit, orphan, heirs))
+            except StationError:
+                written = False
+        return written
+
     def end_leftovers(self) -> None:
         """Not only at the start: the log may become readable later."""
         station = self._station
         if (events := station.events) is self._searched or self._stopping:
             return
-        ended = self._ended | {event.fact.started for event in of_kind(events, CheckEnded)}
         left: dict[tuple[str, str | None], list[Event[CheckStarted]]] = defaultdict(list)
-        for event in of_kind(events, CheckStarted):
-            if event.id not in ended and event.analyser in station.config.methods:
+        for event in open_checks(events):
+            if event.id not in self._ended and event.analyser in station.config.methods:
                 left[event.fact.owner, event.fact.calibrator].append(event)
         self._searched = None if left else events
         for (owner, calibrator), intents in left.items():
@@ -182,3 +200,11 @@ class Runs:
             await run.live()
         finally:
             del self._tasks[run]
+
+
+def _inherit(orphan: Event[CheckStarted], heirs: list[str], ops: Operations) -> None:
+    with ops.store.writing(durable=True):
+        for heir in heirs:
+            owner = heirs[0] if orphan.fact.calibrator else heir
+            ops.record(heir, orphan.fact.model_copy(update={"owner": owner}), by=orphan.by)
+        ops.record(orphan.analyser, CheckEnded(started=orphan.id, reason=f"taken over by {', '.join(heirs)}"))

@@ -65,7 +65,7 @@ class Scheduler:
                 try:
                     self._plans[analyser.id, check] = planner.plan(analyser, check)
                 except InputError as error:
-                    self._cannot(analyser, check, f'{error}. Or set every = "off".')
+                    self._cannot(analyser, check, f'{str(error).rstrip(".")}. Or set every = "off".')
 
     async def keep(self) -> None:
         clock = self._station.clock

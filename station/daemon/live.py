@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from drivers.base import Reading
 from drivers.session import Session
 from station.config import AnalyserConfig, SensorConfig
-from station.metrology.adjust import TEST_GAS, along, state_flags
+from station.metrology.adjust import TEST_GAS, UNSEEN_GAS_S, along, state_flags
 from station.metrology.flags import EXCLUSIONS, Flag, flag_names
 from station.metrology.history import History
+from station.metrology.samples import State
 from station.metrology.units import UG_PER_PPB
 from station.records import SCHEMA
 from station.times import iso
@@ -42,7 +43,8 @@ class Live:
     polls: int = 0
     failed_polls: int = 0
     missed_polls: int = 0  # ticks that passed while an earlier poll was under way
-    gas_seen: float = -math.inf  # monotonic time of the last poll on test gas
+    gas_seen: float | None = None  # monotonic time of the last poll on test gas, until it is back on sample
+    back_on_sample: float = -math.inf  # monotonic
     # Kept by the checks.
     testing: bool = False  # test gas may be on the inlet: samples are marked, whatever the analyser says
     check: dict[str, Any] | None = None  # the progress of the check that is running
@@ -61,6 +63,8 @@ class Live:
         self.recent.append(polled)
         if polled.state & TEST_GAS:
             self.gas_seen = polled.monotonic
+        elif self.gas_seen is not None and not polled.state & State.STATUS_UNKNOWN:
+            self.back_on_sample, self.gas_seen = min(polled.monotonic, self.gas_seen + UNSEEN_GAS_S), None
 
     def record(self, station: str, history: History | None) -> dict[str, Any] | None:
         """The last reading, adjusted as a value would be. A sensor has no history, and only diagnostics."""
@@ -77,8 +81,12 @@ class Live:
             no, nox = along(epoch.no, polled.t, polled.no_ppb), along(epoch.nox, polled.t, polled.nox_ppb)
             no2 = (nox - no) / epoch.efficiency
             flags = state_flags(polled.state) | (not epoch.calibrations) * Flag.UNCALIBRATED.value
-            if 0 < polled.monotonic - self.gas_seen <= epoch.method.purge_s:
+            if self.gas_seen is None and polled.monotonic - self.back_on_sample < epoch.method.purge_s:
                 flags |= Flag.PURGE.value
+            if no > epoch.method.range_no_ppb or no2 > epoch.method.range_no2_ppb:
+                flags |= Flag.ABOVE_RANGE.value
+            if not math.isfinite(no2):
+                flags |= Flag.MISSING_DATA.value
             for window in history.windows_in(polled.t, polled.t + 0.001):
                 flags |= window.flag.value
             for (pollutant, mass), ppb in zip(UG_PER_PPB.items(), (no, no2, no + no2), strict=True):

@@ -32,7 +32,7 @@ _FLAGS_OF_STATE: Ints = np.sum(
     [np.where(_STATES & s.value, f.value, 0) for s, f in _STATE_FLAGS.items()], axis=0
 )
 # Test gas that was last seen before a silence may have flowed through it, for this long at most.
-_UNSEEN_GAS_S = HOUR
+UNSEEN_GAS_S = HOUR
 _JITTER = 1.5  # a gap of up to this many steps is uneven stamping, not a lost sample
 
 
@@ -61,7 +61,7 @@ def state_flags(state: int) -> int:
 def memory_s(history: History) -> float:
     """How long a sample can affect later ones, and so how much must be read before a period."""
     methods = [settings.method for settings in history.settings] or [Method()]
-    return max(max(m.stuck_after + QUARTER, _UNSEEN_GAS_S + m.purge_s) for m in methods)
+    return max(max(m.stuck_after + QUARTER, UNSEEN_GAS_S + m.purge_s) for m in methods)
 
 
 def adjust(samples: Samples, history: History) -> Adjusted:
@@ -151,7 +151,7 @@ def _since_test_gas(t: Floats, state: Ints) -> Floats:
     known = ~gas & ((state & State.STATUS_UNKNOWN.value) == 0)
     times, seen = t[known], last_gas[known]
     returned = np.diff(np.nan_to_num(seen, neginf=-1e18), prepend=-1e18) > 0
-    back = np.maximum.accumulate(np.where(returned, np.minimum(times, seen + _UNSEEN_GAS_S), -np.inf))
+    back = np.maximum.accumulate(np.where(returned, np.minimum(times, seen + UNSEEN_GAS_S), -np.inf))
     since = np.full_like(t, np.inf)
     since[known] = times - back
     return since

@@ -94,7 +94,7 @@ class Instruments:
                 f"Fault: {', '.join(reading.faults)}. Its readings are left out." if reading.faults else None
             )
             self._steady.set(live.id, "analyser_fault", fault)
-        warning = f"It warns of: {', '.join(reading.warnings)}." if reading.warnings else None
+        warning = f"It warns of: {', '.join(reading.warnings).rstrip('.')}." if reading.warnings else None
         self._steady.set(live.id, "analyser_warning", warning, "warning", WARNING_AFTER_S)
 
     def _measuring(self, live: Live, reading: Reading) -> None:

@@ -7,9 +7,10 @@ from simulators import AnalyserSettings
 from simulators.calibrator import Fault
 from station.errors import StationError
 from station.metrology import events as ev
+from station.status import stopped_status
 from station.store import FILE
 from tests.support.checking import QUICK, hut
-from tests.support.rig import T0, write_config
+from tests.support.rig import T0, operations, write_config
 
 TAIL = AnalyserSettings.ideal(dead_time_seconds=4, time_constant_seconds=5)
 GAS_ON = ("nox1", "gas_on")
@@ -219,6 +220,29 @@ async def test_a_calibrator_that_left_the_configuration_needs_a_persons_word(tmp
             assert GAS_ON not in station.alarms.standing
     assert [event.by for event in h.events(ev.CheckEnded)] == ["Ada"]
     assert_only_air(h)
+
+
+async def test_status_tells_of_gas_that_a_killed_daemon_left_on(tmp_path):
+    async with hut(tmp_path) as h, h.killed() as station:
+        await station.act("check", {"check": "zero-span"})
+        await h.clock.advance(60)
+    with operations(h.path) as ops:
+        assert [(alarm["analyser"], alarm["name"]) for alarm in stopped_status(ops)["alarms"]] == [GAS_ON]
+
+
+@pytest.mark.parametrize("source", ["valves", "cal"])
+async def test_gas_goes_off_though_the_analyser_was_renamed(tmp_path, source):
+    async with hut(tmp_path, settings=TAIL, source="t700-modbus") as h:
+        async with h.killed() as station:
+            await station.act("check", {"check": "zero-span", "source": source})
+            await h.clock.advance(60)
+        assert h.gas_on
+        h.path.write_text(h.path.read_text().replace("nox1", "kerb"))
+        async with h.running():
+            await h.clock.advance(1900)
+        assert not h.gas_on
+    assert [event.analyser for event in h.events(ev.CheckEnded)] == ["nox1", "kerb"]
+    assert_only_air(h, "kerb")
 
 
 async def test_a_shared_calibrator_serves_one_check_and_flags_all_that_it_feeds(tmp_path):
