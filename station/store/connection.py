@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from station.errors import StationError
 
@@ -112,6 +116,14 @@ class Connection:
     def run(self, sql: str, *parameters: object) -> list[Any]:
         with _explained(self.path):
             return self.sqlite.execute(sql, parameters).fetchall()
+
+    def numbers(self, sql: str, *parameters: object) -> NDArray[np.float64]:
+        """All rows as one table, with NaN for NULL. A year of them as tuples would take megabytes."""
+        with _explained(self.path):
+            rows = self.sqlite.execute(sql, parameters)
+            return np.fromiter(itertools.chain.from_iterable(rows), np.float64).reshape(
+                -1, len(rows.description)
+            )
 
     def one(self, sql: str, *parameters: object) -> Any:
         """The first column of the first row, or None."""

@@ -5,10 +5,14 @@ from __future__ import annotations
 import bisect
 import json
 from typing import Any
+from weakref import WeakValueDictionary
 
 from station.metrology.events import KINDS, Alarm, Command, Event, Fact
 from station.metrology.history import History
 from station.store.connection import Connection, damaged
+
+# Facts are frozen, so the daemon's connections share one copy of each.
+_facts: WeakValueDictionary[tuple[str, str], Fact] = WeakValueDictionary()
 
 
 class EventLog:
@@ -38,9 +42,10 @@ class EventLog:
             "SELECT * FROM event WHERE id > ?", last
         ):
             try:
-                fact = KINDS[kind].model_validate_json(text)
+                fact = _facts.get((kind, text)) or KINDS[kind].model_validate_json(text)
             except (KeyError, ValueError, TypeError) as error:
                 raise damaged(self._db.path, f"event {number} cannot be read") from error
+            _facts[kind, text] = fact
             self._events.append(Event(number, analyser, at, recorded, by, fact))
             if not isinstance(fact, Alarm | Command):
                 self._histories = {

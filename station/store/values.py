@@ -149,7 +149,7 @@ class ValueStore:
         self, analyser: str, period: Period, start: float, end: float
     ) -> dict[Pollutant, tuple[Series, Ints]]:
         # Fetching costs by the column, so small whole numbers travel together.
-        rows = self._db.run(
+        table = self._db.numbers(
             "SELECT start, ppb, u, u_missing, capture, flags * 2 + valid, revision * 4 + pollutant "
             f"FROM value WHERE {_RANGE} ORDER BY start, seq",
             analyser,
@@ -157,7 +157,6 @@ class ValueStore:
             float(start),
             float(end),
         )
-        table = np.fromiter(itertools.chain.from_iterable(rows), np.float64, 7 * len(rows)).reshape(-1, 7)
         flags, valid = np.divmod(table[:, 5].astype(np.int64), 2)
         revisions, pollutants = np.divmod(table[:, 6].astype(np.int64), 4)
         stored = {}
