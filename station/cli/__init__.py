@@ -75,6 +75,7 @@ def program() -> int:
     """`main`, tuned for a process of its own."""
     # One thread is plenty for our sums, and a pool costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package
     gc.set_threshold(20_000)  # imports and rows of the store make many objects, and few cycles
     status = main()
     gc.freeze()  # nothing is left that needs collecting before the exit

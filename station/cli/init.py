@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from station.cli.common import ConfigOption, JsonOption, print_json
-from station.config import config_path, parse_config
+from station.config import parse_config
 from station.config.tables import NO_DRIVER
 from station.errors import InputError
+from station.places import config_path
 
 _TEMPLATE = """\
 # Relative paths start at this file's folder. `station doctor` tries these settings without moving a valve.

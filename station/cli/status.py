@@ -2,12 +2,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from station import control
 from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json
-from station.config import load_config
 from station.metrology.units import format_duration
+from station.places import plain_data_dir
 from station.text import printable
 
 _NAMES = {"no": "NO", "no2": "NO2", "nox": "NOx"}
@@ -16,12 +18,26 @@ _PATIENCE_S = 10
 
 def status(config: ConfigOption = None, analyser: AnalyserOption = None, as_json: JsonOption = False) -> None:
     """Show the readings, last values, alarms and outputs."""
+    state = None
+    if not analyser and (folder := plain_data_dir(config)):
+        with suppress(control.NotRunningError):
+            state = control.ask(folder, "status", _PATIENCE_S)
+    state = state or _by_configuration(config, analyser)
+    if as_json:
+        print_json(state)
+    else:
+        print("\n".join(map(printable, _lines(state))))
+
+
+def _by_configuration(config: Path | None, analyser: str | None) -> dict[str, Any]:
+    """This needs pydantic, and without a daemon also numpy. Both are slow to import."""
+    from station.config import load_config
+
     settings = load_config(config)
     chosen = {one.id for one in settings.chosen(analyser)}
     try:
-        state = control.ask(settings.station.data_dir, "status", _PATIENCE_S)
+        state: dict[str, Any] = control.ask(settings.station.data_dir, "status", _PATIENCE_S)
     except control.NotRunningError:
-        # Only this case needs numpy, which is slow to import.
         from station.operations import Operations
         from station.status import stopped_status
         from station.store import Store
@@ -30,10 +46,7 @@ def status(config: ConfigOption = None, analyser: AnalyserOption = None, as_json
             state = stopped_status(Operations(settings, store))
     if analyser:
         state["analysers"] = [one for one in state["analysers"] if one["id"] in chosen]
-    if as_json:
-        print_json(state)
-    else:
-        print("\n".join(map(printable, _lines(state))))
+    return state
 
 
 def _lines(state: dict[str, Any]) -> Iterator[str]:

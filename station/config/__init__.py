@@ -21,6 +21,7 @@ from station.config.tables import (
 )
 from station.errors import InputError
 from station.metrology.performance import Performance
+from station.places import config_path
 from station.text import keys_of, nearest, printable, read_toml, validated
 
 __all__ = ["AnalyserConfig", "CalibratorConfig", "Config", "SensorConfig", "load_config", "load_performance"]
@@ -31,10 +32,6 @@ _INSTRUMENTS: dict[str, tuple[type[Instrument], str]] = {
     "sensors": (SensorConfig, "drivers.registry"),
     "calibrators": (CalibratorConfig, "drivers.gas.registry"),
 }
-
-
-def config_path(path: Path | None = None) -> Path:
-    return path or Path(os.environ.get("STATION_CONFIG") or "station.toml")
 
 
 def load_config(path: Path | None = None) -> Config:

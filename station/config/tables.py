@@ -20,6 +20,7 @@ from station.metrology.model import Duration, Strict
 from station.metrology.performance import Performance
 from station.metrology.rules import Method, Rules
 from station.metrology.units import DAY, HOUR, MINUTE, QUARTER
+from station.places import DEFAULT_DATA_DIR
 from station.text import nearest, printable
 
 NO_DRIVER = "none"
@@ -38,7 +39,7 @@ class StationConfig(Strict):
     id: Id
     name: Words = ""
     location: Words = ""
-    data_dir: ConfigPath = Field(Path("data"), validate_default=True)
+    data_dir: ConfigPath = Field(Path(DEFAULT_DATA_DIR), validate_default=True)
     utc_offset_s: Annotated[int, BeforeValidator(_offset_s)] = Field(0, alias="utc_offset")
     keep_samples: Duration | None = None  # for ever
     limits: ConfigPath | None = None  # a file of limit values in place of ours
