@@ -14,21 +14,17 @@ import statistics
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.common import judge
-from drivers.base import Analyser, Identity, Mode, Reading, Unit
-from drivers.link import Links
-from drivers.options import Options
-from drivers.session import Session
 from simulators import AnalyserModel, AnalyserSettings, KerbsideAir
 from simulators.calibrator import CalibratorModel, serve_calibrator
 from station.clock import SimulatedClock
 from station.config import parse_config
 from station.daemon.context import Pace
 from station.daemon.main import running
+from station.demo.direct import direct
 from station.metrology.events import Converter, Result, of_kind
 from station.metrology.units import DAY, HOUR
 from station.times import parse_time
@@ -36,28 +32,6 @@ from station.times import parse_time
 START = parse_time("2027-01-01T00:00Z")
 UNUSED_URL = "tcp://127.0.0.1:9880"
 MOST_ERROR_PERCENT, LEAST_CAPTURE_PERCENT = 0.5, 98
-
-
-class Direct(Analyser):
-    def __init__(self, model: AnalyserModel) -> None:
-        self._model = model
-
-    async def contact(self) -> Identity:
-        return Identity()
-
-    async def poll(self) -> Reading:
-        return Reading(*self._model.read(), Unit.PPB, Mode(self._model.valve.value))
-
-    async def set_mode(self, mode: Mode) -> None:
-        self._model.set_valve(mode.value)
-
-
-class Wireless(Session):
-    def __init__(self, model: AnalyserModel, monotonic: Callable[[], float]) -> None:
-        super().__init__(Direct(model), Links().get(UNUSED_URL), Options(), monotonic)
-
-    async def _contact(self) -> None:
-        """There is no link to open."""
 
 
 @dataclass
@@ -99,7 +73,7 @@ async def simulate(folder: Path, days: int = 365) -> Outcome:
         tables = {"station": {"id": "year"}, "web": {"enabled": False}}
         config = parse_config(tables | {"analysers": [analyser], "calibrators": [calibrator]}, folder)
         pace = Pace(flush_s=6 * HOUR, close_s=DAY)
-        async with running(config, clock, pace, lambda _: Wireless(model, clock.monotonic)) as station:
+        async with running(config, clock, pace, direct({"nox1": model}, clock)) as station:
             await clock.advance(days * DAY + 1)
             await station.write(lambda ops: ops.refresh())
             period = "year" if days == 365 else "hour"
