@@ -6,7 +6,6 @@ check every 23 hours, and the daemon polls a simulator each second.
 
 import contextlib
 import json
-import shutil
 import socket
 import statistics
 import subprocess
@@ -25,7 +24,7 @@ from station.metrology import events as ev
 from station.metrology.units import DAY, HOUR
 from station.times import iso
 from tests.support.rig import operations, write_config
-from tests.support.servers import free_port
+from tests.support.servers import free_port, need
 
 YEAR = 365 * DAY
 REPEATS, WATCH_S, FLOOD_S, READERS, IDLERS = 7, 30, 20, 8, 100
@@ -76,7 +75,7 @@ def slowest(label, job):
 def browse(url, pid):
     """The slowest drawing of a year, and the daemon's share of a core while Now is open."""
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page = playwright.chromium.launch(executable_path=need("chromium")).new_page()
 
         def draw(step):
             page.goto("about:blank")

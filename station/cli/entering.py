@@ -13,14 +13,13 @@ from station import logbook
 from station.cli.common import print_json, warn
 from station.cli.opening import opened, person
 from station.metrology import events as ev
+from station.metrology.budget import MOST_GAS_PERCENT
 from station.metrology.events import Event, Fact, Verdict
 from station.metrology.units import HOUR
 from station.operations import Operations
 from station.store.values import Change
 from station.text import printable
 from station.times import iso, parse_time
-
-MOST_GAS_PERCENT = 5
 
 AtOption = Annotated[
     str | None, typer.Option("--at", help="When it happened, ISO 8601; UTC unless it says. Default: now.")

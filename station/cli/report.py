@@ -11,7 +11,7 @@ import typer
 from station.cli.common import AnalyserOption, ConfigOption, FromOption, ToOption, print_json, warn
 from station.cli.opening import opened
 from station.errors import InputError
-from station.files.output import destination, refuse_the_store
+from station.files.output import destination, names_stdout, refuse_the_store
 from station.reports import span as spans
 from station.reports.check import check_report
 from station.reports.common import utc_offset_s
@@ -74,7 +74,7 @@ def report(
                 span = spans.named(year, month, offset_s)
             figures = period_report(ops, chosen, span)
 
-    piped = str(output) in ("-", "/dev/stdout")
+    piped = names_stdout(output)
     if as_json and (output is None or piped):
         print_json(figures)
         return

@@ -39,10 +39,14 @@ def refuse_the_store(path: Path, store: Path) -> None:
         raise InputError(f"{path} is the station's own store. Give another file name.")
 
 
+def names_stdout(path: Path | None) -> bool:
+    return str(path) in ("-", "/dev/stdout")
+
+
 @contextlib.contextmanager
 def destination(path: Path | None) -> Iterator[IO[bytes]]:
     """Where --output says: a file, a pipe or standard output."""
-    if path is None or str(path) in ("-", "/dev/stdout"):
+    if path is None or names_stdout(path):
         try:
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()

@@ -21,6 +21,7 @@ HOURLY_LIMIT_PPB = 104.0
 ANNUAL_LIMIT_PPB = 21.0
 LEAST_HOURS = 7884  # 90 % of a year
 OBJECTIVE_PERCENT = 15.0
+MOST_GAS_PERCENT = 5  # EN 14211 9.5.2: a calibration gas's expanded uncertainty
 CONVERTER_PERCENT = 2.0  # EN 14211 F.15
 ROOT_3 = math.sqrt(3)
 

@@ -31,7 +31,7 @@ def duties(
 ) -> list[Record]:
     """`log` has the analyser's alarms too: one is raised when the schedule cannot keep a check."""
     then = History(e for e in history.events if e.at < end or isinstance(e.fact, ev.Acceptance))
-    alarms = Counter(e.fact.name for e in of_kind(log, ev.Alarm) if e.fact.raised and start <= e.at < end)
+    alarms = _raised(log, start, end)
     rows = []
     for item in due.items(then, method):
         if item.name not in due.TASKS:
@@ -65,6 +65,10 @@ def duties(
     return rows
 
 
+def _raised(log: Sequence[Event[Fact]], start: float, end: float) -> Counter[str]:
+    return Counter(e.fact.name for e in of_kind(log, ev.Alarm) if e.fact.raised and start <= e.at < end)
+
+
 def _marks(
     history: History, method: Method, duty: str, done: Sequence[Event[Fact]], interval: float
 ) -> list[tuple[float, float]]:
@@ -96,9 +100,8 @@ def entries(log: Sequence[Event[Fact]], start: float, end: float) -> Record:
         and entry["kind"] not in _NOT_LISTED
         and (entry["kind"], entry.get("verdict")) != ("zero-span", Verdict.PASS)
     ]
-    raised = (e.fact.name for e in of_kind(log, ev.Alarm) if e.fact.raised and start <= e.at < end)
     return {
         "entries": listed[:MOST_ENTRIES],
         "not_listed": len(listed[MOST_ENTRIES:]),
-        "alarms": dict(Counter(raised).most_common()),
+        "alarms": dict(_raised(log, start, end).most_common()),
     }

@@ -11,7 +11,7 @@ from station import due
 from station.config import AnalyserConfig
 from station.logbook import describe
 from station.metrology import events as ev
-from station.metrology.budget import LEAST_HOURS, TESTED_RANGES, TESTED_WATER
+from station.metrology.budget import LEAST_HOURS, MOST_GAS_PERCENT, TESTED_RANGES, TESTED_WATER
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.history import History
 from station.metrology.performance import WATER, Influence, Interferent, Performance
@@ -24,7 +24,6 @@ from station.reports.quality import results
 from station.times import iso
 
 MOST_RESIDENCE_S = 6  # 9.3
-MOST_GAS_PERCENT = 5  # 9.5.2
 MOST_REPEATABILITY_PPB = 1  # Table 6
 
 

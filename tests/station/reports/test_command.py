@@ -2,11 +2,12 @@
 
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
+
+from tests.support.servers import need
 
 TEXT = "<script>document.title='x'</script><img src=y>"
 
@@ -52,9 +53,8 @@ def test_where_it_goes(office, tmp_path):
     assert hut.report("-o", "b.html")["title"] in (tmp_path / "b.html").read_text()
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_pages_stand_alone_keep_text_as_text_and_fit_a4(office, tmp_path):
-    long = "w" * 300
+    chromium, long = need("chromium"), "w" * 300
     hut = office(
         f'name = "{TEXT}"\nlocation = "{long}"', f'about = {{ model = "{TEXT}", data_check = "{long}" }}'
     )
@@ -63,7 +63,7 @@ def test_pages_stand_alone_keep_text_as_text_and_fit_a4(office, tmp_path):
     hut.means("2022", no2, no=no2 / 2)
     number = hut.calibrate("2022-01-05", 0, 400, "--reason", TEXT + long, "--by", TEXT)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=chromium)
         tab, asked = browser.new_page(viewport={"width": 680, "height": 1000}), []  # A4 less its margins
         tab.on("request", lambda request: asked.append(request.url))
         tab.emulate_media(media="print")
