@@ -91,7 +91,7 @@ class Connection:
     def __init__(self, path: Path) -> None:
         self.path = path
         with _explained(path):
-            self.sqlite = sqlite3.connect(path, BUSY_S, isolation_level=None, check_same_thread=False)
+            self.sqlite = sqlite3.connect(path, timeout=BUSY_S, isolation_level=None, check_same_thread=False)
         try:
             self._migrate()
         except BaseException:
