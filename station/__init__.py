@@ -1,1 +1,5 @@
 """Controller for NO/NOx air-quality monitoring stations."""
+
+from station import _aliases
+
+_aliases.install()

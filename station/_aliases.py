@@ -1,0 +1,44 @@
+"""Where released names have moved to. They keep working from their old places, and no other file says so."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+
+# "old.module:name" -> "new.module:name", or "old.module" -> "new.module" for all that it no longer has.
+MOVED: dict[str, str] = {}
+
+
+def _moved(module: str, name: str) -> object:
+    if place := MOVED.get(f"{module}:{name}"):
+        home, _, attribute = place.partition(":")
+        return functools.reduce(getattr, attribute.split("."), import_module(home))
+    if module in MOVED and not name.startswith("__"):
+        return getattr(import_module(MOVED[module]), name)
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+class _Loader(SourceFileLoader):
+    """Gives a module a `__getattr__` that reads the table. Without a path, that is all that it has."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = functools.partial(_moved, self.name)
+        if self.path:
+            super().exec_module(module)
+
+
+class _Finder:
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if not any(old.partition(":")[0] == name for old in MOVED):
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader = _Loader(name, spec.origin or "")
+        return spec
+
+
+def install() -> None:
+    sys.meta_path.insert(0, _Finder())
