@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from station.explain.subject import Subject
+from station.metrology._annual import annual_budget
 from station.metrology.budget import Components, combined, ranked
 from station.metrology.quarters import levels
 from station.metrology.samples import Bools, Floats, Ints
-from station.metrology.uncertainty import Levels, annual_budget, by_epoch, measurement_budgets
+from station.metrology.uncertainty import Levels, by_epoch, measurement_budgets
 from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, POLLUTANTS, QUARTER, UG_PER_PPB
 
 

@@ -6,13 +6,14 @@ import itertools
 
 import numpy as np
 
+from station.metrology._annual import annual_budget
 from station.metrology.budget import combined
 from station.metrology.flags import EXCLUSIONS, Flag
 from station.metrology.history import History
 from station.metrology.periods import Series, Values
 from station.metrology.quarters import SLACK, levels
 from station.metrology.samples import Bools, Floats, Ints
-from station.metrology.uncertainty import annual_budget, by_epoch, measurement_budgets
+from station.metrology.uncertainty import by_epoch, measurement_budgets
 from station.metrology.units import DAY, HOUR, POLLUTANTS
 
 

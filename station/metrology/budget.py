@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,14 @@ TESTED_RANGES = {
     "voltage": (210, 240),
 }
 TESTED_WATER = (6, 21)
+_DRIFTS = ("zero_drift", "span_drift_percent")
+
+
+class Part(NamedTuple):
+    """A part of a long span of time: the figures that applied, and for how long."""
+
+    performance: Performance
+    weight: float
 
 
 def combined(components: Mapping[str, Floats]) -> Floats:
@@ -119,3 +127,32 @@ def budget(
     if not as_tested:
         terms["zero_gas"] = ones * p.zero_gas
     return {name: np.abs(u) for name, u in terms.items()}
+
+
+def _root_mean_square(parts: Sequence[Part], sizes: ArrayLike) -> Floats:
+    return np.asarray(np.sqrt(np.average(np.square(sizes), weights=[part.weight for part in parts])))
+
+
+def summary(parts: Sequence[Part]) -> Performance:
+    """The last figures, with the drifts of all (EN 14211 G.22, G.23) and the worst of the other tests."""
+    update = {
+        name: float(_root_mean_square(parts, [getattr(part.performance, name) for part in parts]))
+        for name in _DRIFTS
+    }
+    for name in ("lack_of_fit_percent", "calibration_gas_percent", "repeatability_zero"):
+        update[name] = max(abs(getattr(part.performance, name)) for part in parts)
+    return parts[-1].performance.model_copy(update=update)
+
+
+def budget_of_parts(parts: Sequence[Part], level: float, hours: int, no2: float | None = None) -> Components:
+    """EN 14211 G.1. Each term is the root mean square of the parts', as G.22 has it for the drift."""
+    each = [budget(part.performance, "annual", level, hours, no2) for part in parts]
+    names = dict.fromkeys(name for terms in each for name in terms)
+    return {name: _root_mean_square(parts, [terms.get(name, 0.0) for terms in each]) for name in names}
+
+
+def budget_of_worst(parts: Sequence[Part], level: float) -> Components:
+    """EN 14211 F.1 in the worst part, since every hour must meet the objective, with the drifts of all."""
+    drifts = summary(parts).model_dump(include=set(_DRIFTS))
+    each = (budget(part.performance.model_copy(update=drifts), "hourly", level) for part in parts)
+    return max(each, key=lambda terms: float(combined(terms)))

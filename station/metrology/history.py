@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from station.metrology import events as ev
+from station.metrology.budget import Part, summary
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.formulas import converter_change_percent, detection_limit
 from station.metrology.performance import Performance
@@ -130,17 +131,8 @@ class History:
         return self.epochs[bisect.bisect_right(self.epochs, t, key=lambda epoch: epoch.start) - 1]
 
     def performance_over(self, start: float, end: float) -> Performance:
-        """The figures for a long span: drifts by EN 14211 G.22 and G.23, and the worst of the other tests."""
-        epochs = self.epochs_in(start, end)
-        between_calibrations = {epoch.calibrations: epoch.performance for epoch in epochs}.values()
-        figures = [epoch.performance for epoch in epochs]
-        update = {
-            name: math.sqrt(statistics.fmean(getattr(p, name) ** 2 for p in between_calibrations))
-            for name in ("zero_drift", "span_drift_percent")
-        }
-        for name in ("lack_of_fit_percent", "calibration_gas_percent", "repeatability_zero"):
-            update[name] = max(abs(getattr(p, name)) for p in figures)
-        return figures[-1].model_copy(update=update)
+        parts = self.epochs_in(start, end)
+        return summary([Part(e.performance, min(min(e.end, end) - max(e.start, start), 1e12)) for e in parts])
 
     def touched_since(self, before: History) -> list[Span]:
         """The time whose values may differ between `before` and this history."""

@@ -12,7 +12,7 @@ from station.metrology.history import Epoch, History
 from station.metrology.propagation import carry, value_budget
 from station.metrology.samples import Floats, Ints
 from station.metrology.spans import share_within
-from station.metrology.units import COVERAGE_FACTOR, HOUR, POLLUTANTS, Pollutant
+from station.metrology.units import COVERAGE_FACTOR, POLLUTANTS, Pollutant
 
 Levels = Mapping[Pollutant, Floats]
 Budgets = dict[Pollutant, Components]
@@ -49,15 +49,6 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
     for pollutant, components in own_terms(history, starts, seconds, ppb).items():
         budgets[pollutant] |= components
     return budgets
-
-
-def annual_budget(history: History, pollutant: Pollutant, starts: Ints, ppb: Levels) -> Components:
-    """EN 14211 Annex G at the mean of the hours given, which are the pollutant's valid ones."""
-    performance = history.performance_over(starts[0], starts[-1] + HOUR)
-    no2 = _converted(pollutant, split(ppb)[1]).mean()
-    components = budget(performance, "annual", ppb[pollutant].mean(), len(starts), no2)
-    own = own_terms(history, starts, HOUR, ppb)[pollutant]
-    return components | {name: np.asarray(u.mean()) for name, u in own.items()}
 
 
 def _converted(pollutant: Pollutant, no2: Floats) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 
 from station.limits import Directive
 from station.metrology import budget as budgets
+from station.metrology._annual import parts_of
 from station.metrology.history import Epoch, History
 from station.metrology.performance import WATER, Performance
 from station.metrology.samples import Ints
-from station.metrology.uncertainty import own_terms
+from station.metrology.uncertainty import by_epoch, own_terms
 from station.metrology.units import HOUR, UG_PER_PPB
 from station.reports.common import Record
 
@@ -49,18 +50,24 @@ def statement(
 
     A `forecast` takes no less drift than the file's: calibrations days apart say nothing of three months.
     """
-    start, end = float(starts[0]), float(starts[-1] + HOUR)
-    epochs, performance = history.epochs_in(start, end), history.performance_over(start, end)
+    epochs = [epoch for part, epoch in by_epoch(history, starts, HOUR) if len(starts[part])]
+    parts = parts_of(history, starts)
     default = any(epoch.method.performance is None for epoch in epochs)
-    missing, filed = left_out(performance), epochs[-1].method.figures
+    missing = list(dict.fromkeys(name for part in parts for name in left_out(part.performance)))
     sources = {key: sorted({_source(epoch, key) for epoch in epochs}) for key in _INPUTS}
     for key in ("zero_drift", "span_drift_percent") if forecast else ():
-        if getattr(performance, key) < (least := abs(getattr(filed, key))):
-            performance, sources[key] = performance.model_copy(update={key: least}), ["performance file"]
+        if getattr(budgets.summary(parts), key) < (least := abs(getattr(epochs[-1].method.figures, key))):
+            parts = [budgets.Part(figures.model_copy(update={key: least}), hours) for figures, hours in parts]
+            sources[key] = ["performance file"]
+    performance = budgets.summary(parts)
 
     def at(period: str, level: float, objective: float) -> Record:
         annual, no2 = period == "year", np.full(len(starts), level)
-        terms = budgets.budget(performance, "annual" if annual else "hourly", level, year_hours)
+        terms = (
+            budgets.budget_of_parts(parts, level, year_hours)
+            if annual
+            else budgets.budget_of_worst(parts, level)
+        )
         own = own_terms(history, starts, HOUR, {"no": np.zeros(len(starts)), "no2": no2, "nox": no2})["no2"]
         terms |= {name: np.asarray(u.mean() if annual else u.max()) for name, u in own.items()}
         percent = budgets.expanded_percent(terms, level)

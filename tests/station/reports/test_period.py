@@ -238,6 +238,22 @@ def test_the_uncertainty_comes_from_the_stations_history(office, worked_example)
     assert hut.report()["uncertainty"]["hourly"]["meets"] is False
 
 
+@pytest.mark.parametrize("bad_days", [1, 182, 364])
+def test_a_years_uncertainty_rests_on_each_of_its_parts(office, shared, tmp_path, bad_days):
+    good = (shared / "performance-example.toml").read_text()
+    bad, swap = good.replace("= 4.5", "= 14"), pd.Timestamp("2022") + pd.Timedelta(days=bad_days)
+    for text, start, days in ((bad, "2022", bad_days), (good, f"{swap:%F}", 365 - bad_days)):
+        (tmp_path / "figures.toml").write_text(text)
+        hut = office(analyser='performance = "figures.toml"')
+        hut.means(start, [21 * 1.912] * days * 24)
+    report = hut.report("--year", 2022)
+    # G.4's 12.70 %, with another averaging effect for a part of the year.
+    expected = math.sqrt(12.70**2 + 4 * (14**2 - 4.5**2) / 3 * bad_days / 365)
+    assert report["uncertainty"]["annual"]["expanded_percent"] == approx(expected, abs=0.01)
+    assert hut.values("year").uncertainty.item() == approx(21 * 1.912 * expected / 100, abs=0.01)
+    assert report["uncertainty"]["hourly"]["meets"] is False
+
+
 def test_a_budget_without_the_sites_conditions_meets_nothing(office, shared, tmp_path):
     text = (shared / "performance-example.toml").read_text()
     (tmp_path / "short.toml").write_text(text[: text.index("[interferents]")])
