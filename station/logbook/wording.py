@@ -67,6 +67,9 @@ def _other(fact: Fact) -> str:
             return f"{how} {fact.check} check of {fact.owner} began, with gas from {source}"
         case ev.CheckEnded():
             return f"Test gas of event {fact.started} is off"
+        case ev.Adjustment():
+            found = f"; found {_response(fact.found)} on {fact.gas:g} ppb" if fact.found else ""
+            return f"Adjusted at the front panel{found}"
         case ev.Change():
             return f"Sample {fact.part} changed"
         case ev.Repair():

@@ -82,6 +82,7 @@ class Result(Fact):
     verdict: Verdict
     findings: tuple[Text, ...] = ()  # why it failed or has no verdict, and any warnings
     started: int | None = None  # the CheckStarted event; None where it was entered
+    response_s: float | None = Field(None, ge=0)  # the response time that the check's trace showed
 
 
 class Pair(Strict):
@@ -113,6 +114,8 @@ class ZeroSpan(Result):
     kind = check = "zero-span"
     span_gas: Literal["NO", "NO2"] = "NO"
     source: Name = ""  # which gas it was: checks on different gases are not compared
+    gas_ppb: float | None = None  # of the span gas, where it is known
+    air: Pair | None = None  # what the analyser read just before: a gas that reads the same did not arrive
     response: Response | None = None
     baseline: int | None = None  # the check that it was compared with; None where it is the baseline
     drift: dict[Literal["no", "nox"], Drift] = {}
@@ -124,6 +127,7 @@ class Calibration(Result):
     kind = check = "calibration"
     gas: float = Field(gt=0, le=1e5)
     gas_percent: float | None = Field(None, gt=0, le=50)  # expanded; else from the cylinder in use
+    air: Pair | None = None  # what the analyser read just before, by which a leak shows
     found: Response | None = None
     left: Response | None = None  # only where the analyser was adjusted
     repeatability_zero: float | None = Field(None, ge=0, le=1e4)  # of the raw readings, the worse channel
@@ -143,6 +147,15 @@ class Calibration(Result):
                         "Check that zero and span are not swapped, and that all are in nmol/mol (ppb)"
                     )
         return self
+
+
+class Adjustment(Fact):
+    """Written before a technician is asked to adjust the analyser, so it stands whatever happens next."""
+
+    kind = "adjustment"
+    started: int  # the CheckStarted event. Once that check's calibration is applied, it says all this too
+    gas: float = Field(gt=0, le=1e5)
+    found: Response | None = None  # None where the gases were in doubt
 
 
 class Converter(Result):
