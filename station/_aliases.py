@@ -10,7 +10,11 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 # "old.module:name" -> "new.module:name", or "old.module" -> "new.module" for all that it no longer has.
-MOVED: dict[str, str] = {}
+MOVED: dict[str, str] = {
+    "station.metrology.verdicts:baseline": "station.metrology.history:baseline",
+    "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
+    "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
+}
 
 
 def _moved(module: str, name: str) -> object:

@@ -13,7 +13,7 @@ from station.config.checks import MeasuredConfig
 from station.errors import InputError
 from station.metrology import events as ev
 from station.metrology import verdicts
-from station.metrology.history import History
+from station.metrology.history import History, baseline, previous_calibration, unmended
 from station.metrology.rules import Method
 from station.metrology.units import MINUTE
 from station.metrology.verdicts import Points, Series, Titration
@@ -86,13 +86,11 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
         zero, span = measured
-        baseline = verdicts.baseline(history, at, table.span_gas, gas_id)
+        first = baseline(history, at, table.span_gas, gas_id)
         response = Points(zero.series, span.series).response
         gas_ppb = span.gas_ppb if table.span_gas == "NO" else table.span_ppb
-        failed = verdicts.unmended(history, at)
-        return verdicts.zero_span(
-            response, analyser.limits, baseline, table.span_gas, gas_id, gas_ppb, failed
-        )
+        failed = unmended(history, at)
+        return verdicts.zero_span(response, analyser.limits, first, table.span_gas, gas_id, gas_ppb, failed)
 
     span = Gas("span", GasKind.SPAN, table.span_ppb or 0.0)
     return Procedure("zero-span", (phase(ZERO, table.zero_time), phase(span, table.span_time)), judge)
@@ -112,7 +110,7 @@ def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust
             Points(zero.series, high.series) for zero, high in zip(measured[::2], measured[1::2], strict=True)
         )
         gas = statistics.fmean(high.gas_ppb or gas_ppb for high in measured[1::2])
-        previous = verdicts.previous_calibration(history, at)
+        previous = previous_calibration(history, at)
         return verdicts.calibration(
             gas, found, analyser.limits, left[0] if left else None, previous, table.gas_percent
         )

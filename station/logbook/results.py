@@ -13,6 +13,7 @@ from station.metrology import events as ev
 from station.metrology import verdicts
 from station.metrology.events import Event, Verdict
 from station.metrology.formulas import detection_limit
+from station.metrology.history import baseline, previous_calibration, unmended
 from station.operations import Operations
 from station.text import validated
 
@@ -87,7 +88,7 @@ def calibration(
         zero.deviation, span.deviation = repeatability_zero, repeatability_span
         return verdicts.Points(zero, span)
 
-    previous = verdicts.previous_calibration(entry.ops.history(entry.analyser), entry.at)
+    previous = previous_calibration(entry.ops.history(entry.analyser), entry.at)
     as_left = points(left) if left else None
     fact = verdicts.calibration(gas, points(found), entry.limits, as_left, previous, gas_percent)
     return entry.record(_believable(fact))
@@ -110,9 +111,9 @@ def zero_span(
     if gas is not None:
         _within([gas], 1, 1e5, "the gas in nmol/mol (ppb)")
     history = entry.ops.history(entry.analyser)
-    baseline = verdicts.baseline(history, entry.at, span_gas, source)
-    failed = verdicts.unmended(history, entry.at)
-    fact = verdicts.zero_span(readings, entry.limits, baseline, span_gas, source, gas, failed)
+    first = baseline(history, entry.at, span_gas, source)
+    failed = unmended(history, entry.at)
+    fact = verdicts.zero_span(readings, entry.limits, first, span_gas, source, gas, failed)
     return entry.record(_believable(fact))
 
 

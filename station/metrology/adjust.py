@@ -102,6 +102,8 @@ def adjust(samples: Samples, history: History) -> Adjusted:
 
     paired = (y_nox - y_no) / efficiency  # EN 14211 formula 25
     no2 = np.where(np.isnan(paired), lone_no2, paired)
+    # A calibration is of the two channels, and says nothing of an NO2 that came without them.
+    flags |= (np.isnan(paired) & ~np.isnan(lone_no2)) * Flag.UNCALIBRATED.value
     nox = np.where(np.isnan(paired), y_nox, y_no + paired)
     high_no, high_no2 = y_no > range_no, no2 > range_no2
     high_nox = high_no | high_no2 | (nox > range_no + range_no2)

@@ -13,6 +13,8 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from station.metrology import events as ev
+from station.metrology._lines import _found, _left
+from station.metrology._lines import calibration_drift as calibration_drift
 from station.metrology.budget import Part, summary
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.formulas import converter_change_percent, detection_limit
@@ -217,15 +219,34 @@ class History:
         return figures
 
 
-def _found(calibration: ev.Calibration, channel: str) -> tuple[float, float]:
-    assert calibration.found
-    return calibration.found.line(channel, calibration.gas)
+def baseline(history: History, at: float, span_gas: str, source: str = "") -> Event[ev.ZeroSpan] | None:
+    """The first good check on the same gas since the last calibration, swap or new span cylinder."""
+    cylinders = [event for event in of_kind(history.events, ev.Cylinder) if event.fact.use == "span"]
+    marks = (*history.calibrations, *of_kind(history.events, ev.Swap), *cylinders)
+    since = max(((mark.at, mark.id) for mark in marks if mark.at <= at), default=None)
+    for event in of_kind(history.events, ev.ZeroSpan):
+        check = event.fact
+        alike = check.span_gas == span_gas and (check.source == source or not (check.source and source))
+        in_time = (since is None or since < (event.at, event.id)) and event.at <= at
+        if alike and in_time and check.verdict == Verdict.PASS and check.response:
+            return event
+    return None
 
 
-def _left(calibration: ev.Calibration, channel: str) -> tuple[float, float]:
-    return (
-        calibration.left.line(channel, calibration.gas) if calibration.left else _found(calibration, channel)
-    )
+def unmended(history: History, at: float) -> Event[ev.ZeroSpan] | None:
+    """The failed zero and span check that no good check, calibration or swap has followed by `at`."""
+    judged = [event for event in of_kind(history.events, ev.ZeroSpan) if event.fact.verdict != Verdict.NONE]
+    marks = [e for e in (*judged, *history.calibrations, *of_kind(history.events, ev.Swap)) if e.at <= at]
+    last = max(marks, key=lambda event: (event.at, event.id), default=None)
+    return next((e for e in judged if e is last and e.fact.verdict == Verdict.FAIL), None)
+
+
+def previous_calibration(history: History, at: float) -> ev.Calibration | None:
+    """The calibration from which drift counts at `at`: none after a swap or a repair."""
+    breaks = (*of_kind(history.events, ev.Swap), *of_kind(history.events, ev.Repair))
+    earlier = [event for event in (*history.calibrations, *breaks) if event.at <= at]
+    last = max(earlier, key=lambda event: (event.at, event.id), default=None)
+    return last.fact if last and isinstance(last.fact, ev.Calibration) else None
 
 
 def _line(channel: str, earlier: Event[ev.Calibration], later: Event[ev.Calibration] | None) -> Line:
@@ -235,15 +256,6 @@ def _line(channel: str, earlier: Event[ev.Calibration], later: Event[ev.Calibrat
     end_zero, end_slope = _found(later.fact, channel)
     seconds = later.at - earlier.at
     return Line(zero, slope, earlier.at, (end_zero - zero) / seconds, (end_slope - slope) / seconds)
-
-
-def calibration_drift(earlier: ev.Calibration, later: ev.Calibration) -> dict[str, float]:
-    """From one calibration as left to the next as found, on the worse channel."""
-    moves = [(*_left(earlier, channel), *_found(later, channel)) for channel in ("no", "nox")]
-    return {
-        "zero_drift": max(abs(z1 - z0) / k0 for z0, k0, z1, _ in moves),
-        "span_drift_percent": max(abs(k1 / k0 - 1) * 100 for _, k0, _, k1 in moves),
-    }
 
 
 def _repeatability(calibration: ev.Calibration) -> dict[str, float]:

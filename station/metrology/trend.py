@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 from station.metrology import events as ev
 from station.metrology.events import Event, Verdict, of_kind
-from station.metrology.history import History
+from station.metrology.history import History, baseline
 from station.metrology.units import DAY
-from station.metrology.verdicts import CHANNELS, baseline
+from station.metrology.verdicts import CHANNELS
 
 LEAST_SPAN_S = 3 * DAY  # checks made in one visit, or in one day's warmth, say nothing of months
 FARTHEST_S = 3660 * DAY

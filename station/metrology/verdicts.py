@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from station.metrology import events as ev
+from station.metrology._lines import calibration_drift
 from station.metrology.criteria import Limits as Limits
-from station.metrology.events import Event, Verdict, of_kind
+from station.metrology.events import Event, Verdict
 from station.metrology.formulas import converter_efficiency_percent
-from station.metrology.history import History, calibration_drift
 from station.metrology.regression import fit
 
 Channel = Literal["no", "nox"]
@@ -71,36 +71,6 @@ def _reaches(figure: float, limit: float) -> bool:
 
 def _verdict(failures: Sequence[str]) -> Verdict:
     return Verdict.FAIL if failures else Verdict.PASS
-
-
-def baseline(history: History, at: float, span_gas: SpanGas, source: str = "") -> Event[ev.ZeroSpan] | None:
-    """The first good check on the same gas since the last calibration, swap or new span cylinder."""
-    cylinders = [event for event in of_kind(history.events, ev.Cylinder) if event.fact.use == "span"]
-    marks = (*history.calibrations, *of_kind(history.events, ev.Swap), *cylinders)
-    since = max(((mark.at, mark.id) for mark in marks if mark.at <= at), default=None)
-    for event in of_kind(history.events, ev.ZeroSpan):
-        check = event.fact
-        alike = check.span_gas == span_gas and (check.source == source or not (check.source and source))
-        in_time = (since is None or since < (event.at, event.id)) and event.at <= at
-        if alike and in_time and check.verdict == Verdict.PASS and check.response:
-            return event
-    return None
-
-
-def unmended(history: History, at: float) -> Event[ev.ZeroSpan] | None:
-    """The failed zero and span check that no good check, calibration or swap has followed by `at`."""
-    judged = [event for event in of_kind(history.events, ev.ZeroSpan) if event.fact.verdict != Verdict.NONE]
-    marks = [e for e in (*judged, *history.calibrations, *of_kind(history.events, ev.Swap)) if e.at <= at]
-    last = max(marks, key=lambda event: (event.at, event.id), default=None)
-    return next((e for e in judged if e is last and e.fact.verdict == Verdict.FAIL), None)
-
-
-def previous_calibration(history: History, at: float) -> ev.Calibration | None:
-    """The calibration from which drift counts at `at`: none after a swap or a repair."""
-    breaks = (*of_kind(history.events, ev.Swap), *of_kind(history.events, ev.Repair))
-    earlier = [event for event in (*history.calibrations, *breaks) if event.at <= at]
-    last = max(earlier, key=lambda event: (event.at, event.id), default=None)
-    return last.fact if last and isinstance(last.fact, ev.Calibration) else None
 
 
 def zero_span(

@@ -10,8 +10,8 @@ from station.errors import InputError
 from station.metrology import events as ev
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.formulas import detection_limit
-from station.metrology.history import History, calibration_drift
-from station.metrology.verdicts import CHANNELS, Limits, previous_calibration
+from station.metrology.history import History, calibration_drift, previous_calibration
+from station.metrology.verdicts import CHANNELS, Limits
 from station.operations import Operations
 from station.records import event_record
 from station.reports.common import Record, report
