@@ -105,6 +105,8 @@ def _decision(fact: ev.Span) -> str:
             of_offset = f" +- {fact.uncertainty_ppb:g}" if fact.uncertainty_ppb else ""
             what = NAMES.get(fact.channel, "NO and NOx")
             return f"{what} corrected (x {fact.factor:g}{of_factor}, {fact.offset:+g}{of_offset} ppb)"
+        case ev.Overruling():
+            return f"Screening overruled ({', '.join(fact.rules) or 'every rule'})"
         case ev.Verified():
             return f"Marked as {fact.level}"
         case ev.Imported():

@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from station.metrology.model import Strict
-from station.metrology.rules import Method
+from station.metrology.rules import Method, _Rule
 
 MAX_TEXT = 4000
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
@@ -294,6 +294,13 @@ class Correction(Span):
     offset: Ppb = 0
     uncertainty_percent: float = Field(0, ge=0, le=100)
     uncertainty_ppb: float = Field(0, ge=0, le=1e4)
+
+
+class Overruling(Span):
+    """A person's word that what these rules of screening caught was air. No rule named means all."""
+
+    kind = "overruling"
+    rules: tuple[_Rule, ...] = ()
 
 
 class Verified(Span):

@@ -31,9 +31,22 @@ class Flag(IntFlag):
     CLOCK_SUSPECT = 1 << 19
     BACKFILLED = 1 << 20
     CORRECTED = 1 << 21
+    # What screening leaves out.
+    IMPOSSIBLE = 1 << 22
+    ZEROS = 1 << 23
+    RECOVERING = 1 << 24
+    INCONSISTENT = 1 << 25
+    DEAD_CHANNEL = 1 << 26
+    UNIT_CHANGED = 1 << 27
+    GAS_ON = 1 << 28
+    # What screening warns of, as it does of STUCK.
+    UNUSUAL_LEVEL = 1 << 29
+    SWAPPED = 1 << 30
+    OVERRULED = 1 << 31
 
 
-EXCLUSIONS = Flag.ABOVE_RANGE.value - 1
+_SCREENED_OUT = Flag.UNUSUAL_LEVEL.value - Flag.IMPOSSIBLE.value
+EXCLUSIONS = Flag.ABOVE_RANGE.value - 1 | _SCREENED_OUT
 # Time lost to calibration and normal maintenance, which Directive 2008/50/EC does not count against capture.
 PLANNED = (Flag.CHECK | Flag.PURGE | Flag.MAINTENANCE | Flag.CONDITIONING).value
 _SERVICE = (Flag.MAINTENANCE | Flag.CONDITIONING).value
@@ -57,10 +70,20 @@ MEANINGS = {
     "check_failed": "a check around this time failed",
     "qa_overdue": "a check or calibration was overdue",
     "analyser_warning": "the analyser gave a warning",
-    "stuck": "the readings did not change at all for a long time",
+    "stuck": "a channel did not change at all for a long time",
     "clock_suspect": "the station's clock may have been wrong",
     "backfilled": "it holds readings fetched later from the analyser's own log",
     "corrected": "an operator corrected it",
+    "impossible": "the figures were impossible, or a code for no value",
+    "zeros": "every channel read exactly zero",
+    "recovering": "the analyser sent exact zeros after an alarm had cleared",
+    "inconsistent": "the analyser's NO and NO2 did not add up to its NOx",
+    "dead_channel": "one channel fell to exactly zero while the other went on",
+    "unit_changed": "the readings fell or rose about a thousandfold, as when the unit is changed",
+    "gas_on": "the readings had not come back from the test gas",
+    "unusual_level": "the readings stayed at a level that suggests a wrong unit",
+    "swapped": "NO stayed above NOx, as when the channels are swapped",
+    "overruled": "an operator overruled the screening of its readings",
 }
 
 

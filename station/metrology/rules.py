@@ -26,6 +26,45 @@ class Intervals(Strict):
     manifold: Duration = 1096 * DAY
 
 
+_Rule = Literal[
+    "impossible",
+    "zeros",
+    "recovering",
+    "inconsistent",
+    "dead_channel",
+    "unit_changed",
+    "gas_on",
+    "tail",
+    "stuck",
+    "unusual_level",
+    "swapped",
+]
+
+
+class Screening(Strict):
+    """The thresholds by which readings are told from air. docs/screening.md gives each its rule."""
+
+    off: tuple[_Rule, ...] = Field((), max_length=100)
+    lowest_ppb: float = Field(-50, lt=0)
+    highest_ppb: float = Field(20_000, gt=0)
+    codes: tuple[float, ...] = Field((3276.7, 6553.5, 9999, 9999.9, 9999.99), max_length=100)
+    clear_of_zero_ppb: float = Field(2, gt=0)
+    recovery: Duration = Field(30 * MINUTE, le=HOUR)
+    sum_ppb: float = Field(1, ge=1)
+    sum_percent: float = Field(3, ge=0)
+    sum_after: Duration = Field(5 * MINUTE, le=HOUR)
+    unit_factor: float = Field(300, ge=100)
+    least_usual_ppb: float = Field(0.3, ge=0, le=1)
+    most_usual_ppb: float = Field(2500, ge=500)
+    unusual_after: Duration = Field(15 * MINUTE, le=HOUR)
+    sudden_freeze_after: Duration | None = Field(None, ge=MINUTE, le=DAY)
+    zero_beside_ppb: float = Field(40, gt=0)
+    gas_ppb: float = Field(1.5, gt=0, le=100)
+    gas_percent: float = Field(5, ge=0, le=25)
+    gas_on_after: Duration = Field(15 * MINUTE, le=HOUR)
+    tail_ppb: float = Field(0.5, gt=0)
+
+
 class Rules(Strict):
     """The keys of an [[analysers]] table that affect its values."""
 
@@ -45,6 +84,7 @@ class Rules(Strict):
     year_capture_percent: float = Field(75, ge=1, le=100)
     year_gap_hours: int = Field(720, ge=1)
     overdue: Intervals = Intervals()
+    screening: Screening = Screening()
 
 
 class Method(Rules):
