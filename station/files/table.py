@@ -259,9 +259,11 @@ def _matches(header: Row, name: str) -> list[int]:
     return exact or [i for i, cell in enumerate(header) if plain(cell) == wanted]
 
 
-def read_table(path: Path, expect: Sequence[str] = (), limit: int = MAX_SMALL_BYTES) -> Table:
-    """Read a small table that has the columns `expect`, and perhaps more."""
-    wanted = {plain(name) for name in expect}
+def read_table(
+    path: Path, expect: Sequence[str] = (), limit: int = MAX_SMALL_BYTES, likely: Sequence[str] = ()
+) -> Table:
+    """Read a small table that has the columns `expect`. The names in `likely` also tell its header."""
+    wanted = {plain(name) for name in (*expect, *likely)}
     with open_table(path, lambda row: len(wanted & set(map(plain, row))), limit) as stream:
         header = stream.header
         body = [
