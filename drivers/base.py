@@ -7,10 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
-if TYPE_CHECKING:
-    from drivers.options import Options
+from drivers._measures import CHANNELS as CHANNELS
+from drivers._measures import Unit as Unit
+from drivers.options import Options
 
 _NO_VALVES = "this driver cannot switch valves; configure a calibrator for its checks"
 
@@ -42,16 +43,12 @@ class Mode(StrEnum):
     UNKNOWN = "unknown"  # the status request failed: never taken for ambient air
 
 
-class Unit(StrEnum):
-    PPB = "ppb"
-    PPM = "ppm"
-    UG_M3 = "ug/m3"
-    MG_M3 = "mg/m3"
+@dataclass(frozen=True, slots=True)
+class Period:
+    """The time that a finished mean covers, by the instrument's own clock."""
 
-    @property
-    def thousands(self) -> bool:
-        """Whether figures in this unit are a thousand times smaller than in ppb or ug/m3."""
-        return self in (Unit.PPM, Unit.MG_M3)
+    start: float  # seconds since 1970, UTC
+    seconds: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +66,20 @@ class Reading:
     warming_up: bool = False
     # The latest known of each, named with its unit: sample_flow_lpm, converter_temp_c, ...
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    others: Mapping[str, float] = field(default_factory=dict)  # the channels that are not NO, NOx or NO2
+    period: Period | None = None  # of a finished mean, which every poll repeats until there is a newer one
+
+    @classmethod
+    def of(cls, channels: Mapping[str, float], unit: Unit, mode: Mode, **rest: Any) -> Reading:
+        """A reading of any channels, by their names in `CHANNELS`."""
+        others = dict(channels)
+        no, nox, no2 = (others.pop(name, math.nan) for name in CHANNELS["nox"])
+        return cls(no, nox, unit, mode, no2=no2, others=others, **rest)
+
+    @property
+    def channels(self) -> Mapping[str, float]:
+        """Each concentration by its name in `CHANNELS`."""
+        return self.others or {"no": self.no, "nox": self.nox, "no2": self.no2}
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +106,15 @@ class Analyser(ABC):
     """
 
     options_model: ClassVar[type[Options]]
+    can_measure: ClassVar[tuple[str, ...]] = ("nox",)  # what the setting `measures` may be
+
+    @classmethod
+    def cannot_measure(cls, options: Any) -> str | None:
+        """Why the driver, with these options, does not give what `measures` says; None if it does."""
+        if options.measures in cls.can_measure:
+            return None
+        choices = " or ".join(f'"{name}"' for name in cls.can_measure)
+        return f"this driver does not read {options.measures}. Set measures = {choices}, or choose another"
 
     @abstractmethod
     async def contact(self) -> Identity:
@@ -102,6 +122,10 @@ class Analyser(ABC):
 
     @abstractmethod
     async def poll(self) -> Reading: ...
+
+    def cannot_see(self) -> tuple[str, ...]:
+        """What could spoil a reading without the instrument telling us, as in "a change of unit"."""
+        return ()
 
     def cannot_switch(self) -> str | None:
         """Why the driver, as configured, cannot switch valves; None if it can try. Does no I/O."""
@@ -124,6 +148,7 @@ class GasKind(StrEnum):
     SPAN = "span"  # the source's fixed span gas, whatever its concentration
     NO = "no"  # NO at a stated concentration
     TITRATION = "titration"  # NO at a stated concentration, with ozone added
+    SINGLE = "single"  # another `species` at a stated concentration
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +163,13 @@ class Gas:
     kind: GasKind
     no_ppb: float = 0.0
     o3_ppb: float = 0.0  # a titration with none is the NO-only step, at the titration's flows
+    species: str = "no"  # o3, so2 or co, for the checks of those analysers
+    species_ppb: float = 0.0  # their concentration, in place of `no_ppb`
+
+    @property
+    def ppb(self) -> float:
+        """The concentration of `species`."""
+        return self.no_ppb if self.species == "no" else self.species_ppb
 
 
 class GasSource(ABC):

@@ -33,6 +33,7 @@ def screened(reading: Reading, options: Options) -> Reading:
     faults = list(reading.faults)
     for name, least, fault, subject in (
         ("sample_flow_lpm", options.min_sample_flow_lpm, "sample flow low", "sample flow"),
+        ("sample_flow_b_lpm", options.min_sample_flow_lpm, "sample flow B low", "sample flow B"),
         ("ozone_flow_lpm", options.min_ozone_flow_lpm, "ozone flow low", "ozone flow"),
         ("converter_temp_c", options.min_converter_temp_c, "converter cold", "converter temperature"),
     ):
@@ -46,6 +47,7 @@ def screened(reading: Reading, options: Options) -> Reading:
         no=_concentration(reading.no, reading.unit),
         nox=_concentration(reading.nox, reading.unit),
         no2=_concentration(reading.no2, reading.unit),
+        others={name: _concentration(value, reading.unit) for name, value in reading.others.items()},
         faults=tuple(faults),
         diagnostics=diagnostics,
     )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from drivers.base import Unit
+from drivers._measures import CHANNELS, Unit
 
 
 def seconds(value: object) -> object:
@@ -24,6 +24,12 @@ def _unit(value: object) -> object:
     return re.sub("[µμ]", "u", value.lower()).replace("³", "3")
 
 
+def _measures(value: str) -> str:
+    if value not in CHANNELS:
+        raise ValueError(f"should be one of {', '.join(CHANNELS)}")
+    return value
+
+
 UnitSetting = Annotated[Unit, BeforeValidator(_unit)]
 
 
@@ -36,6 +42,7 @@ class Table(BaseModel):
 class Options(Table):
     """The driver's keys of an [[analysers]] table."""
 
+    measures: Annotated[str, AfterValidator(_measures)] = "nox"
     address: int | None = Field(None, ge=0, le=9999)
     timeout: Annotated[float, BeforeValidator(seconds), Field(gt=0, le=120)] = 2.0
     unit: UnitSetting | None = None  # for where the instrument does not tell

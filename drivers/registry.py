@@ -38,6 +38,11 @@ def options_model(driver: str) -> type[Options]:
     return _driver(driver).options_model
 
 
+def cannot_measure(driver: str, options: Options) -> str | None:
+    """Why an analyser with these settings would not give what `measures` says; None if it would."""
+    return _driver(driver).cannot_measure(options)
+
+
 def open_session(
     driver: str,
     url: str,

@@ -5,11 +5,10 @@ from __future__ import annotations
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from simulators.faults import Faults
-    from simulators.server import FrontEnd, Server
+from simulators._front_end import FrontEnd
+from simulators.faults import Faults
 
 MAX_REQUEST_BYTES = 4096
 MAX_UNSENT_BYTES = 1 << 20
@@ -17,10 +16,22 @@ KEPT_REQUESTS = 10_000
 FRAGMENT_SECONDS = 0.001
 
 
+class _Bus(Protocol):
+    """What a line needs of its server."""
+
+    instruments: list[FrontEnd]
+    lines: set[Line]
+    requests: deque[bytes]
+    overlaps: int
+
+    @property
+    def faults(self) -> Faults: ...
+
+
 class Line:
     """One connection, or the pseudo-terminal. Every instrument hears everything."""
 
-    def __init__(self, server: Server, write: Callable[[bytes], None], cut: Callable[[], None]) -> None:
+    def __init__(self, server: _Bus, write: Callable[[bytes], None], cut: Callable[[], None]) -> None:
         self._server, self._write, self._cut = server, write, cut
         self._loop = asyncio.get_running_loop()
         self._received: dict[FrontEnd, bytearray] = {}

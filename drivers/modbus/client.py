@@ -92,7 +92,8 @@ class Modbus:
         return await self._ask(request, bytes([request.function_code, size]), 2 + size)
 
     async def _write(self, request: ModbusPDU, mirrored: bool = False) -> None:
-        head = bytes([request.function_code]) + self._decoder.encode(request)[:4]
+        # Only a whole frame can be encoded in the same way in every release of pymodbus that we allow.
+        head = self._framer.buildFrame(request)[7 if self.framing == "tcp" else 1 :][:5]
         await self._ask(request, head, len(head), mirrored)
 
     async def _ask(self, request: ModbusPDU, head: bytes, size: int, mirrored: bool = False) -> ModbusPDU:
