@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from simulators import calibrator
+from simulators import _toml, calibrator
 from simulators.frontends.hessen import MAKERS
 from simulators.frontends.units import UNITS
 from simulators.protocols import PROTOCOLS
@@ -49,8 +48,8 @@ def _pair(text: str) -> tuple[str, Any]:
     if not equals or len(text) > MAX_ARGUMENT_CHARACTERS:
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, in at most {MAX_ARGUMENT_CHARACTERS} characters")
     try:
-        return name.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return name.strip(), _toml.loads(f"value = {value}")["value"]
+    except ValueError:
         return name.strip(), value
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import difflib
 import re
-import tomllib
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from simulators import _toml
 from simulators.errors import SimulatorError
 from simulators.faults import WORD_ORDERS, Faults
 from simulators.model import AnalyserModel
@@ -46,7 +46,7 @@ def read_script(path: Path, start: float) -> list[Step]:
     try:
         if not path.is_file() or path.stat().st_size > MAX_SCRIPT_BYTES:
             raise SimulatorError(f"give a TOML file that exists, of at most {MAX_SCRIPT_BYTES // 10**6} MB.")
-        document = tomllib.loads(path.read_text("utf-8-sig"))
+        document = _toml.loads(path.read_text("utf-8-sig"))
         for key in document:
             _one_of(key, ["events"])
         events = document.get("events")
@@ -54,7 +54,7 @@ def read_script(path: Path, start: float) -> list[Step]:
             raise SimulatorError("start each event with the line [[events]].")
     except SimulatorError as error:
         raise SimulatorError(f"{path}: {error}") from None
-    except (OSError, ValueError, RecursionError) as error:
+    except (OSError, ValueError) as error:
         raise SimulatorError(f"{path}: {error}. Give a readable TOML file in UTF-8.") from None
     steps: list[Step] = []
     for number, event in enumerate(events, 1):

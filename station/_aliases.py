@@ -14,6 +14,7 @@ MOVED: dict[str, str] = {
     "station.metrology.verdicts:baseline": "station.metrology.history:baseline",
     "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
     "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
+    "station.config.environment": "station.config._settings",
 }
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import codecs
 import difflib
 import re
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from drivers import _toml
 from station.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,9 +65,9 @@ def read_text(path: Path, limit: int = MAX_TOML_BYTES) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a settings file.") from None
+        return _toml.loads(text)
+    except _toml.TooLargeError as error:
+        raise InputError(f"{path} {error}") from None
     except ValueError as error:
         cure = "Text needs straight quotes, and numbers a decimal point."
         if "\u00a0" in text:

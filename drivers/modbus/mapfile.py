@@ -6,13 +6,13 @@ import codecs
 import difflib
 import re
 import struct
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from drivers import _toml
 from drivers.options import Table, UnitSetting
 
 MAX_MAP_BYTES = 100_000
@@ -179,6 +179,8 @@ def read_map(name: str, folder: Path) -> dict[str, Any]:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\xa0", " "))
-    except (ValueError, RecursionError) as error:
+        return _toml.loads(re.sub(r"\r+\n?", "\n", text).replace("\xa0", " "))
+    except _toml.TooLargeError as error:
+        raise ValueError(f"{path} {error}") from None
+    except ValueError as error:
         raise ValueError(f"{path} is not valid TOML: {error}. Correct it, and save it as UTF-8") from None

@@ -1,11 +1,11 @@
 from __future__ import annotations
 
 import json
-import tomllib
 from typing import Annotated
 
 import typer
 
+from drivers import _toml
 from station.cli.common import ConfigOption, JsonOption, print_json
 from station.config import parse_config
 from station.config.tables import NO_DRIVER
@@ -68,7 +68,7 @@ def init(
     quoted = {key: json.dumps(value, ensure_ascii=False) for key, value in given.items()}
     wire = f"url = {quoted['url']}  # or serial:///dev/serial/by-id/...?baud=9600&format=8N1\n"
     text = _TEMPLATE.format(**quoted, wire="" if driver == NO_DRIVER else wire + _DRIVER_KEYS.get(driver, ""))
-    parse_config(tomllib.loads(text), path.parent, "the options")
+    parse_config(_toml.loads(text), path.parent, "the options")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("x", encoding="utf-8") as file:

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from drivers.options import Options
-from station.config.environment import override
+from station.config._settings import override
 from station.config.tables import (
     NO_DRIVER,
     AnalyserConfig,

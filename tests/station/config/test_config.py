@@ -92,3 +92,27 @@ def test_the_file_is_found_by_the_environment(load, tmp_path, monkeypatch, cli):
     assert "station init" in cli("status").err
     monkeypatch.setenv("STATION_CONFIG", str(tmp_path / "station.toml"))
     assert cli("status", "--json").json["station"] == "s"
+
+
+@pytest.mark.parametrize("text", ["007", "true", "null", '"quoted"', '{"a": 1}', "Mixed Case"])
+def test_a_variable_s_text_is_kept_as_it_is(load, monkeypatch, text):
+    monkeypatch.setenv("STATION_MQTT__PASSWORD", text)
+    monkeypatch.setenv("STATION_MQTT", "not a setting")
+    assert load(f"{LEAST}[mqtt]\nusername = 'hut'").mqtt.login() == ("hut", text)
+
+
+@pytest.mark.parametrize(
+    ("name", "cure"),
+    [
+        ("STATION_MQT__URL", "Did you mean 'mqtt'"),
+        ("STATION_ANALYSERS__URL", "Write it like"),
+        ("STATION_STATION__ID__X", "Write it like"),
+        ("STATION_ANALYSERS__NOX2__URL", "not an id"),
+        ("STATION_MQTT" + "__A" * 2000, "names no setting"),
+    ],
+    ids=range(5),
+)
+def test_a_variable_that_names_no_setting(load, monkeypatch, name, cure):
+    monkeypatch.setenv(name, "x")
+    with pytest.raises(InputError, match=cure):
+        load(LEAST)
