@@ -15,6 +15,7 @@ MOVED: dict[str, str] = {
     "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
     "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
     "station.config.environment": "station.config._settings",
+    "station.metrology.uncertainty:annual_budget": "station.metrology._annual:annual_budget",
 }
 
 

@@ -13,30 +13,41 @@ from station.metrology.units import Pollutant, commercial_round
 from station.text import read_toml, validated
 
 BUILT_IN = Path(__file__).with_name("limits.toml")
-Averaging = Literal["hour", "day", "year"]
+Averaging = Literal["hour", "day-8h", "day", "winter", "year"]
+Statistic = Literal[Averaging, "aot40"]
 Percent = Annotated[float, Field(gt=0, le=100)]
 
 
-def exceeds(value: float, limit: float) -> bool:
-    """EN 14211 9.8: round to the digits of the limit, then compare. 200.4 does not exceed 200; 200.5 does."""
+def exceeds(value: float, limit: float, decimals: int | None = None) -> bool:
+    """EN 14211 9.8: round, by default to the limit's digits, and compare. 200.4 does not exceed 200."""
     if not abs(value - limit) < 1:  # rounding cannot matter, and NaN exceeds nothing
         return value > limit
-    decimals = max(0, -int(Decimal(f"{limit:.6f}").normalize().as_tuple().exponent))
+    if decimals is None:
+        decimals = max(0, -int(Decimal(f"{limit:.6f}").normalize().as_tuple().exponent))
     return commercial_round(value, decimals) > limit
 
 
 class Level(Strict):
     pollutant: Pollutant = "no2"
     value: float = Field(gt=0, le=1e6)  # ug/m3
+    decimals: int | None = Field(None, ge=0, le=6)
 
     def exceeded_by(self, value: float) -> bool:
-        return exceeds(value, self.value)
+        return exceeds(value, self.value, self.decimals)
 
 
 class LimitValue(Level):
-    period: Averaging
+    period: Statistic
     allowed: int = Field(0, ge=0)  # exceedances in a calendar year
     protects: str = Field("health", max_length=100)
+    years: int = Field(1, ge=1, le=10)  # the figure is the mean over so many
+    least_years: int | None = Field(None, ge=1)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if (self.least_years or 1) > self.years:
+            raise ValueError("least_years is more than years; lower it, or leave it out to ask for all")
+        return self
 
 
 class Threshold(Level):

@@ -8,6 +8,8 @@ from datetime import UTC, datetime, timedelta, timezone
 from station.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# What the help of every option that takes a time says.
+HOW_WRITTEN = "ISO 8601; UTC unless it has an offset. A date alone is 00:00 UTC."
 
 
 def parse_time(text: str, what: str = "the time", offset_s: int = 0) -> float:
@@ -15,6 +17,8 @@ def parse_time(text: str, what: str = "the time", offset_s: int = 0) -> float:
     spelt = text.strip().upper()
     if re.fullmatch(r"\d{4}(-\d\d)?", spelt):
         spelt = f"{spelt}-01-01"[:10]
+    # Python would take the offset of 2026-03-01+01:00 for a time of day.
+    spelt = re.sub(r"^(\d{4}-\d\d-\d\d|\d{8})(?=Z$|[+-]\d\d(:?\d\d)?$)", r"\1T00:00", spelt)
     spelt, midnights = re.subn(r"(?<=\d[T ])24(?=:00(:00)?($|[Z+-]))", "00", spelt)
     try:
         moment = datetime.fromisoformat(spelt)

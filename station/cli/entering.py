@@ -19,14 +19,12 @@ from station.metrology.units import HOUR
 from station.operations import Operations
 from station.store.values import Change
 from station.text import printable
-from station.times import iso, parse_time
+from station.times import HOW_WRITTEN, iso, parse_time
 
-AtOption = Annotated[
-    str | None, typer.Option("--at", help="When it happened, ISO 8601; UTC unless it says. Default: now.")
-]
+AtOption = Annotated[str | None, typer.Option("--at", help=f"When it happened. {HOW_WRITTEN} Default: now.")]
 ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the logbook.")]
-StartOption = Annotated[str, typer.Option("--from", help="Start, ISO 8601; UTC unless it says.")]
-EndOption = Annotated[str, typer.Option("--to", help="End (not included), ISO 8601.")]
+StartOption = Annotated[str, typer.Option("--from", help=f"Start. {HOW_WRITTEN}")]
+EndOption = Annotated[str, typer.Option("--to", help=f"End, not included. {HOW_WRITTEN}")]
 
 
 def number(text: str) -> float:

@@ -12,7 +12,7 @@ from station.errors import InputError
 from station.logbook.wording import NAMES
 from station.metrology.periods import PERIODS
 from station.metrology.units import POLLUTANTS
-from station.times import parse_time
+from station.times import HOW_WRITTEN, parse_time
 
 MOST_ROWS = 24  # of a list on the terminal; JSON has them all
 
@@ -26,7 +26,9 @@ def explain(
     period: Annotated[str | None, typer.Option(help="quarter, hour, day or year. Default: hour.")] = None,
     at: Annotated[
         str | None,
-        typer.Option("--at", "--start", "--from", help="Any time in the period. Default: the newest."),
+        typer.Option(
+            "--at", "--start", "--from", help=f"Any time in the period. {HOW_WRITTEN} Default: the newest."
+        ),
     ] = None,
     samples: Annotated[
         bool, typer.Option("--samples", help="List each sample of a quarter or hour.")
@@ -35,7 +37,10 @@ def explain(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show how one value came about: its samples, arithmetic, uncertainty and revisions."""
+    """Show how one value came about: its samples, arithmetic, uncertainty and revisions.
+
+    For a day or a year, a date names the station's own day, which begins at its utc_offset.
+    """
     asked = {"pollutant": pollutant, "period": period, "time": at}
     for word in words or ():
         what = "pollutant" if word.lower() in POLLUTANTS else "period" if word.lower() in PERIODS else "time"

@@ -38,7 +38,10 @@ def export(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
 ) -> None:
-    """Write values, raw samples or the logbook as CSV, JSON, xlsx, or for openair or the EEA."""
+    """Write values, raw samples or the logbook as CSV, JSON, xlsx, or for openair or the EEA.
+
+    With --period day or year, a date names the station's own day, which begins at its utc_offset.
+    """
     if as_json and form not in (None, "json"):
         raise InputError(f"--json and --format {form} contradict each other. Give one of them.")
     form = "json" if as_json else form or _BY_SUFFIX.get(output.suffix.lower() if output else "", "csv")

@@ -21,7 +21,7 @@ from station.cli.entering import AtOption, ReasonOption, moment, write
 from station.cli.opening import opened
 from station.metrology.events import Event, Fact
 from station.operations import Operations
-from station.times import parse_range
+from station.times import HOW_WRITTEN, parse_range
 
 maintenance = typer.Typer(no_args_is_help=True, help="Leave readings out while you work on the analyser.")
 
@@ -29,7 +29,7 @@ maintenance = typer.Typer(no_args_is_help=True, help="Leave readings out while y
 @maintenance.command("start")
 def start_maintenance(
     at: AtOption = None,
-    until: Annotated[str | None, typer.Option(help="When it ended, for a visit that is over.")] = None,
+    until: Annotated[str | None, typer.Option(help=f"The end of a visit that is over. {HOW_WRITTEN}")] = None,
     reason: ReasonOption = "",
     by: ByOption = None,
     analyser: AnalyserOption = None,

@@ -18,7 +18,7 @@ from station.logbook import results
 from station.logbook.results import Entry
 from station.metrology import events as ev
 from station.metrology.events import Event, Fact
-from station.times import parse_range, parse_time
+from station.times import HOW_WRITTEN, parse_range, parse_time
 
 app = typer.Typer(no_args_is_help=True, help="Enter a result, or work done. Concentrations are in ppb.")
 
@@ -177,7 +177,9 @@ def cylinder(
     certificate: Annotated[str, typer.Option(help="Its number, or the cylinder's.")],
     gas: Annotated[float, figure("The certified concentration.")],
     uncertainty: Annotated[float | None, figure("Expanded (k = 2).", unit="PERCENT")] = None,
-    expires: Annotated[str | None, typer.Option(metavar="DATE", help="The end of its certificate.")] = None,
+    expires: Annotated[
+        str | None, typer.Option(metavar="DATE", help=f"When its certificate ends. {HOW_WRITTEN}")
+    ] = None,
     use: Annotated[Literal["calibration", "span", "zero"], typer.Option(help="What for.")] = "calibration",
 ) -> Event[Fact]:
     """A gas cylinder taken into use."""

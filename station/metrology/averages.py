@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,6 +62,25 @@ def year(hours: Values, start: int, history: History) -> Values:
             series.u[:] = np.hypot(combined(annual_budget(history, pollutant, starts, ppb)), series.u_missing)
         series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
     return values
+
+
+def running_8h(hours: Series) -> Series:
+    """The mean of every eight `hours` in a row, which needs six of them."""
+    windows = np.arange(len(hours) - 7)[:, None] + np.arange(8)
+    series = _mean(hours[windows.ravel()], hours.start[windows[:, 0]], 8)
+    series.valid[:] = series.capture >= 6 / 8
+    series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
+    return series
+
+
+def daily_highest(means: Series, starts: Ints) -> Series:
+    """The highest valid one of the 24 running `means` that end in each day, which needs 18 of them."""
+    valid = means.valid.reshape(-1, 24)
+    places = np.where(valid, means.ppb.reshape(-1, 24), -np.inf).argmax(axis=1)
+    series = replace(means[24 * np.arange(len(starts)) + places], start=starts, capture=valid.mean(axis=1))
+    series.valid[:] = series.capture >= 18 / 24
+    series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
+    return series
 
 
 def longest_gap(valid: Bools) -> int:

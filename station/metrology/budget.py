@@ -148,7 +148,7 @@ def budget_of_parts(parts: Sequence[Part], level: float, hours: int, no2: float 
     """EN 14211 G.1. Each term is the root mean square of the parts', as G.22 has it for the drift."""
     each = [budget(part.performance, "annual", level, hours, no2) for part in parts]
     names = dict.fromkeys(name for terms in each for name in terms)
-    return {name: _root_mean_square(parts, [terms.get(name, 0.0) for terms in each]) for name in names}
+    return {name: _root_mean_square(parts, [float(terms.get(name, 0)) for terms in each]) for name in names}
 
 
 def budget_of_worst(parts: Sequence[Part], level: float) -> Components:

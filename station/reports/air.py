@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from station.metrology.history import History
 from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
 from station.metrology.quarters import SLACK
 from station.metrology.rules import Method
-from station.metrology.samples import Floats, Ints
+from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, POLLUTANTS, UG_PER_PPB, Pollutant
 from station.reports.common import Record, counted
 from station.reports.span import Span, local
@@ -24,6 +25,7 @@ from station.times import iso
 
 PERCENTILES = (50, 95, 98, 99.79)  # the last is the 19th highest hour of a whole year
 MOST_CHARTED_HOURS = 62 * 24
+_DOUBTFUL = (Flag.UNCALIBRATED | Flag.CHECK_FAILED | Flag.STUCK).value
 # A lost hour is counted once, under the first reason that applies.
 _PLANNED = (Flag.MAINTENANCE, Flag.CONDITIONING, Flag.CHECK, Flag.PURGE)
 _UNPLANNED = (
@@ -45,6 +47,20 @@ class Air:
     analyser: str
     history: History
     span: Span
+    without_doubt: bool = False  # as if every hour in doubt had been invalidated
+
+    def over(self, span: Span) -> Air:
+        return replace(self, span=span)
+
+    @cached_property
+    def sure(self) -> Air:
+        return replace(self, without_doubt=True)
+
+    def in_doubt(self, pollutant: Pollutant) -> Bools:
+        """The valid hours that may be plain wrong, and for which no operator has vouched (EN 14211 9.6.5)."""
+        hours = self._stored_hours[pollutant]
+        doubtful: Bools = hours.valid & (hours.flags & _DOUBTFUL != 0) & (self.verification != 1)
+        return doubtful
 
     @cached_property
     def until(self) -> int:
@@ -60,20 +76,35 @@ class Air:
         return self.history.method_at(self.until - 1)
 
     @cached_property
-    def hours(self) -> Values:
+    def _stored_hours(self) -> Values:
         return self._read("hour", np.arange(ceil_to(self.span.start, HOUR), self.until, HOUR))
+
+    @cached_property
+    def hours(self) -> Values:
+        values = dict(self._stored_hours)
+        for pollutant, series in values.items() if self.without_doubt else ():
+            out = self.in_doubt(pollutant)
+            flags = series.flags | out * Flag.INVALIDATED.value
+            values[pollutant] = replace(series, valid=series.valid & ~out, flags=flags)
+        return values
 
     @cached_property
     def days(self) -> Values:
         """Those that lie wholly inside."""
         starts = edges("day", self.span.start, self.span.end, self.span.offset_s)
-        inside = (starts >= self.span.start) & (starts + DAY <= min(self.span.end, self.until))
-        return self._read("day", starts[inside])
+        starts = starts[(starts >= self.span.start) & (starts + DAY <= min(self.span.end, self.until))]
+        if not (self.without_doubt and len(starts)):
+            return self._read("day", starts)
+        bounds = np.append(starts, starts[-1] + DAY)
+        return averages.days(self.hours_between(bounds[0], bounds[-1]), bounds, self.history)
+
+    def hours_between(self, start: int, end: int) -> Values:
+        return {p: one[slice(*np.searchsorted(one.start, [start, end]))] for p, one in self.hours.items()}
 
     @cached_property
     def means(self) -> Values:
         """A year's are the published ones. Any other span follows the same rules."""
-        if self.span.kind == "year":
+        if self.span.kind == "year" and not self.without_doubt:
             published = self.store.values.series(self.analyser, "year", self.span.start, self.span.start + 1)
             if len(published["no2"]):
                 return published
@@ -82,7 +113,7 @@ class Air:
     @cached_property
     def verification(self) -> Ints:
         """Of each hour: 1 verified, 2 preliminary, 3 not verified."""
-        starts = self.hours["no2"].start
+        starts = self._stored_hours["no2"].start
         codes = np.full(len(starts), 3)
         for code, since, until in reversed(verification(self.history)):
             codes[(starts >= since) & (starts + HOUR <= until)] = code
@@ -109,8 +140,8 @@ def statistics(air: Air, pollutant: Pollutant) -> Record:
         "valid_days": int(days.valid.sum()),
         "mean": mass(pollutant, mean)[0],
         "uncertainty": mean.u[0] * COVERAGE_FACTOR * UG_PER_PPB[pollutant] if enough else None,
-        "no_mean_because": None if enough else _too_little(hours, air.method),
-        "percentiles": {f"{p:g}": np.percentile(valid, p) if enough else None for p in PERCENTILES},
+        "no_mean_because": None if enough else too_little(hours, air.method),
+        "percentiles": {f"{p:g}": _percentile(valid, p) if enough else None for p in PERCENTILES},
         "highest_hour": _highest(pollutant, hours),
         "highest_day": _highest(pollutant, days),
         "lost": _lost(hours),
@@ -118,7 +149,13 @@ def statistics(air: Air, pollutant: Pollutant) -> Record:
     }
 
 
-def _too_little(hours: Series, method: Method) -> str:
+def _percentile(values: Floats, percent: float) -> float:
+    """The EEA's: the value of rank round(q N), half up, and never interpolated."""
+    rank = math.floor(percent * len(values) / 100 + 0.5 + SLACK)
+    return float(np.sort(values)[max(rank, 1) - 1])
+
+
+def too_little(hours: Series, method: Method) -> str:
     count, gap = int(hours.valid.sum()), averages.longest_gap(hours.valid)
     if not count:
         return "no hour is valid"
@@ -169,8 +206,7 @@ def months(air: Air) -> list[Record]:
     rows = []
     for month in air.span.months():
         if month.start >= air.span.start and month.end <= min(air.span.end, air.until):
-            part = slice(*np.searchsorted(air.hours["no2"].start, [month.start, month.end]))
-            hours = {pollutant: series[part] for pollutant, series in air.hours.items()}
+            hours = air.hours_between(month.start, month.end)
             means = averages.year(hours, month.start, air.history)
             rows.append(
                 {

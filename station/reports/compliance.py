@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import itertools
+import math
+import statistics
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from station.limits import Directive, LimitValue, Threshold
+from station.limits import Directive, LimitValue, Threshold, exceeds
 from station.logbook.wording import NAMES
-from station.metrology.flags import Flag, lost_to_plan
-from station.metrology.quarters import SLACK
-from station.metrology.units import POLLUTANTS, Pollutant
+from station.metrology.units import DAY, POLLUTANTS, Pollutant
+from station.reports._statistics import STATISTICS, Counted, Yearly, capture, mean, meets
 from station.reports.air import Air, mass
 from station.reports.common import Record, counted
-from station.reports.span import local
+from station.reports.span import Span, local
 from station.times import iso
 
 MOST_LISTED = 500
-_DOUBTFUL = (Flag.UNCALIBRATED | Flag.CHECK_FAILED | Flag.STUCK).value
+_EPISODE_REACH_S = 31 * DAY  # how far an episode is followed beyond the period
 
 
 def against(air: Air, directive: Directive) -> Record:
@@ -36,13 +38,9 @@ def against(air: Air, directive: Directive) -> Record:
 
 
 def _capture(air: Air, directive: Directive, pollutant: Pollutant) -> Record:
-    """The objective is for a year. No amount of maintenance excuses a year that has no valid mean."""
-    hours, excused = air.hours[pollutant], 0
-    if directive.capture_excuses_maintenance:
-        excused = sum(map(lost_to_plan, hours.flags[~hours.valid].tolist()))
-    percent = 100 * int(hours.valid.sum()) / max(len(hours) - excused, 1)
-    met = percent >= directive.capture_percent - SLACK and bool(air.means[pollutant].valid[0])
-    return {"percent": percent, "excused_hours": excused, "met": None if _not_a_year(air) else met}
+    percent, excused = capture(air, directive, pollutant)
+    met = None if _not_a_year(air) else meets(percent, directive)
+    return {"percent": percent, "excused_hours": excused, "met": met}
 
 
 def _not_a_year(air: Air) -> str | None:
@@ -51,63 +49,125 @@ def _not_a_year(air: Air) -> str | None:
     return None if air.complete else "the year has not ended"
 
 
-def _in_doubt(air: Air, pollutant: Pollutant) -> int:
-    """The valid hours that may be plain wrong, and for which no operator has vouched (EN 14211 9.6.5)."""
-    hours = air.hours[pollutant]
-    return int((hours.valid & (hours.flags & _DOUBTFUL != 0) & (air.verification != 1)).sum())
-
-
 def _limit(air: Air, directive: Directive, limit: LimitValue) -> Record:
-    pollutant, doubt = limit.pollutant, _not_a_year(air)
-    if not air.hours[pollutant].valid.any():
-        doubt = f"{NAMES[pollutant]} has no valid hour"
-    elif not doubt and not _capture(air, directive, pollutant)["met"]:
-        doubt = "too little of the year was measured"
-    elif not doubt and (count := _in_doubt(air, pollutant)):
-        doubt = (
-            f"{counted(count, 'doubtful hour')} of {NAMES[pollutant]} must first be verified or invalidated"
-        )
-    if limit.period == "year":
-        mean = float(mass(pollutant, air.means[pollutant])[0])
-        figures: Record = {"mean": mean}
-        exceeded = not doubt and limit.exceeded_by(mean)
+    """A verdict must be the same with the hours in doubt and without them (EN 14211 9.6.5, 9.8)."""
+    found = _judged(air, directive, limit)
+    if found["verdict"] != "not_judged":
+        # With the autumn before, which a winter and the first 8 hours reach into.
+        first = Span.of_months(air.span.first.year - limit.years + 1, -2, 1, air.span.offset_s)
+        doubtful = air.over(replace(air.span, start=first.start)).in_doubt(limit.pollutant)
+        if doubtful.any() and _judged(air.sure, directive, limit)["verdict"] != found["verdict"]:
+            count = int(air.in_doubt(limit.pollutant).sum())
+            hours = counted(count, "doubtful hour") if count else "earlier doubtful hours"
+            because = f"{hours} of {NAMES[limit.pollutant]} must first be verified or invalidated"
+            found |= {"verdict": "not_judged", "because": because}
+            if "highest_not_allowed_for" in found:
+                found["highest_not_allowed_for"] = None
+    return limit.model_dump() | found
+
+
+def _judged(air: Air, directive: Directive, limit: LimitValue) -> Record:
+    found = _of_period(air, directive, limit)
+    certain = found.pop("certain", False)
+    if limit.years > 1:
+        found, certain = found | _of_years(air, directive, limit), False
+    if found["because"] and not certain:
+        return found | {"verdict": "not_judged"}
+    if isinstance(STATISTICS[limit.period], Counted):
+        over = certain or exceeds(found["figure"], limit.allowed)
     else:
-        series = (air.hours if limit.period == "hour" else air.days)[pollutant]
-        series = series[series.valid]
-        values = mass(pollutant, series)
-        over = [
-            (t, v)
-            for t, v in zip(series.start.tolist(), values.tolist(), strict=True)
-            if limit.exceeded_by(v)
-        ]
-        figures = {
-            "exceedances": len(over) if len(values) else None,
-            "over": [{"start": iso(start), "value": value} for start, value in over[:MOST_LISTED]],
-            "highest_not_allowed_for": np.sort(values)[-1 - limit.allowed]
-            if len(values) > limit.allowed and not doubt
-            else None,
-        }
-        # What was counted stands, however much is missing.
-        by_year = Counter(local(start, air.span.offset_s).year for start, _ in over)
-        exceeded = max(by_year.values(), default=0) > limit.allowed
-        thin = 100 * len(values) < air.method.year_capture_percent * len(air.days[pollutant])
-        if limit.period == "day" and thin and not doubt:
-            doubt = "too few days are valid"
-    verdict = "exceeded" if exceeded else "not_judged" if doubt else "within"
-    return limit.model_dump() | figures | {"verdict": verdict, "because": None if exceeded else doubt}
+        over = limit.exceeded_by(found["figure"])
+    return found | {"verdict": "exceeded" if over else "within", "because": None}
+
+
+def _of_years(air: Air, directive: Directive, limit: LimitValue) -> Record:
+    """The mean of the figures of this year and those before it, as far as they can be judged."""
+    if because := _not_a_year(air):
+        return {"figure": None, "because": because, "by_year": {}}
+    last, by_year = air.span.first.year, {}
+    for year in range(last - limit.years + 1, last + 1):
+        found = _of_period(air.over(Span.of_months(year, 1, 12, air.span.offset_s)), directive, limit)
+        by_year[str(year)] = None if found["because"] else found["figure"]
+    figures = [figure for figure in by_year.values() if figure is not None]
+    if len(figures) < (least := limit.least_years or limit.years):
+        because = f"{len(figures)} of {limit.years} years can be judged, and the mean needs {least}"
+    return {"figure": None if because else statistics.fmean(figures), "because": because, "by_year": by_year}
+
+
+def _of_period(air: Air, directive: Directive, limit: LimitValue) -> Record:
+    """The `figure` that is compared, and `because` if it cannot decide."""
+    kind, pollutant = STATISTICS[limit.period], limit.pollutant
+    if isinstance(kind, Counted):
+        found = _count(air, directive, limit, kind)
+    else:
+        found = _yearly(air, directive, limit, kind)
+    if not air.hours[pollutant].valid.any():
+        return found | {"because": f"{NAMES[pollutant]} has no valid hour"}
+    return found
+
+
+def _yearly(air: Air, directive: Directive, limit: LimitValue, kind: Yearly) -> Record:
+    season, figure, because = air, math.nan, None
+    if kind.months:
+        season = air.over(Span.of_months(air.span.first.year, *kind.months, air.span.offset_s))
+    if season is air or (air.span.kind == "year" and season.complete):
+        figure, because = kind.figure(season, directive, limit.pollutant)
+    found = {"figure": figure, "because": _not_a_year(air) or because}
+    return found | {"mean": figure} if kind.figure is mean else found
+
+
+def _count(air: Air, directive: Directive, limit: LimitValue, kind: Counted) -> Record:
+    every = kind.values(air, limit.pollutant)
+    starts, values = every.start[every.valid], mass(limit.pollutant, every)[every.valid]
+    over = [(t, v) for t, v in zip(starts.tolist(), values.tolist(), strict=True) if limit.exceeded_by(v)]
+    # No amount of maintenance excuses a year that has no valid mean.
+    because = _not_a_year(air) or mean(air, directive, limit.pollutant)[1]
+    if not because and 100 * len(values) < air.method.year_capture_percent * len(every):
+        because = f"too few {kind.noun}s are valid"
+    by_year = Counter(local(start, air.span.offset_s).year for start, _ in over)
+    count, judged = len(over) if len(values) else None, len(values) > limit.allowed and not because
+    return {
+        "figure": count,
+        "exceedances": count,
+        "over": [{"start": iso(start), "value": value} for start, value in over[:MOST_LISTED]],
+        "highest_not_allowed_for": np.sort(values)[-1 - limit.allowed] if judged else None,
+        "because": because,
+        "certain": max(by_year.values(), default=0) > limit.allowed,  # however much is missing
+    }
 
 
 def _threshold(air: Air, threshold: Threshold) -> Record:
-    """An episode is an unbroken run of valid hours above it, at least as long as it asks."""
+    """An episode counts once, in the period in which it begins. The next period has it as `continued`."""
+    start, end = air.span.start, air.span.end
+    around = air.over(Span(start - _EPISODE_REACH_S, end + _EPISODE_REACH_S, air.span.offset_s))
+    sure = [run[0][0] for run in _episodes(around.sure, threshold)]
+    begun: list[Record] = []
+    continued: list[Record] = []
+    for run in _episodes(around, threshold):
+        first, last = run[0][0], run[-1][0]
+        if first < end and last >= start:
+            episode = {"start": iso(first), "hours": len(run), "highest": max(value for _, value in run)}
+            if not any(first <= t <= last for t in sure):
+                episode["in_doubt"] = True
+            (begun if first >= start else continued).append(episode)
+    measured, episodes = air.hours[threshold.pollutant].valid.any(), continued + begun
+    if any("in_doubt" not in episode for episode in episodes):
+        verdict = "exceeded"
+    else:
+        verdict = "not_seen" if measured and not episodes else "not_judged"
+    return threshold.model_dump() | {
+        "episodes": len(begun) if measured else None,
+        "over": begun[:MOST_LISTED],
+        "continued": continued[0] if continued else None,
+        "verdict": verdict,
+    }
+
+
+def _episodes(air: Air, threshold: Threshold) -> list[list[tuple[int, float]]]:
+    """The unbroken runs of valid hours above it that are at least as long as it asks."""
     series = air.hours[threshold.pollutant]
     pairs = zip(series.start.tolist(), mass(threshold.pollutant, series).tolist(), strict=True)
     runs = (
         list(run) for over, run in itertools.groupby(pairs, lambda p: threshold.exceeded_by(p[1])) if over
     )
-    episodes = [
-        {"start": iso(run[0][0]), "hours": len(run), "highest": max(value for _, value in run)}
-        for run in runs
-        if len(run) >= threshold.hours
-    ]
-    count = len(episodes) if series.valid.any() else None
-    return threshold.model_dump() | {"episodes": count, "over": episodes[:MOST_LISTED]}
+    return [run for run in runs if len(run) >= threshold.hours]

@@ -9,6 +9,7 @@ import jinja2
 
 from station.metrology.units import commercial_round
 from station.reports import charts
+from station.reports._statistics import STATISTICS
 from station.reports.common import Record, counted
 from station.reports.span import MONTHS, local
 from station.times import parse_time
@@ -66,5 +67,7 @@ def _environment(offset_s: int) -> jinja2.Environment:
         formulas=lambda text: re.sub(r"\bNO2\b", "NO₂", text),
     )
     zone = local(0, offset_s).tzname()
-    environment.globals.update(charts=charts, names=charts.NAMES, verdicts=VERDICTS, zone=zone)
+    environment.globals.update(
+        charts=charts, names=charts.NAMES, verdicts=VERDICTS, zone=zone, kinds=STATISTICS
+    )
     return environment

@@ -62,7 +62,7 @@ def statement(
     performance = budgets.summary(parts)
 
     def at(period: str, level: float, objective: float) -> Record:
-        annual, no2 = period == "year", np.full(len(starts), level)
+        annual, no2 = period in ("year", "winter"), np.full(len(starts), level)
         terms = (
             budgets.budget_of_parts(parts, level, year_hours)
             if annual
@@ -86,7 +86,9 @@ def statement(
         | at(limit.period, _PRINTED_LEVELS.get(limit.value, limit.value / UG_PER_PPB["no2"]), objective)
         for directive in directives
         for limit in directive.limits
-        if limit.pollutant == "no2" and (objective := directive.uncertainty_percent.get(limit.period))
+        if limit.pollutant == "no2"
+        and limit.period != "aot40"
+        and (objective := directive.uncertainty_percent.get(limit.period))
     ]
     return {
         "default_budget": default,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -75,11 +76,12 @@ class Air:
                 watched.setdefault(name, _Watched("hour", one.hours, one, [])).sources.append(
                     (directive, one)
                 )
-            for limit in (limit for limit in directive.limits if limit.protects == "health"):
-                name = f"{limit.pollutant}_{limit.period}_limit:{limit.value:g}"
-                watched.setdefault(name, _Watched(limit.period, 1, limit, [])).sources.append(
-                    (directive, limit)
-                )
+            for limit, period in itertools.product(directive.limits, _MEMORY_S):
+                if (limit.period, limit.protects, limit.years) == (period, "health", 1):
+                    name = f"{limit.pollutant}_{period}_limit:{limit.value:g}"
+                    watched.setdefault(name, _Watched(period, 1, limit, [])).sources.append(
+                        (directive, limit)
+                    )
         return watched
 
 

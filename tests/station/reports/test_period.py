@@ -9,27 +9,9 @@ import pytest
 from pytest import approx
 
 from station.metrology import events as ev
-from station.metrology.flags import EXCLUSIONS, Flag
-from station.metrology.periods import Series
+from station.metrology.flags import Flag
 from tests.support.importing import seconds
-
-HOURS = 8760
-
-
-def limits(report):
-    return {(d["id"], x["pollutant"], x["period"]): x for d in report["directives"] for x in d["limits"]}
-
-
-def verdicts(report):
-    return {key: one["verdict"] for key, one in limits(report).items() if key[1] == "no2"}
-
-
-def put_hours(hut, flags):
-    """A year of hours at 5 ppb, as the daemon would have stored them. Those with a reason are invalid."""
-    starts, ones = seconds("2022") + 3600 * np.arange(HOURS), np.ones(HOURS)
-    series = Series(starts.astype(int), 5 * ones, ones, 0 * ones, flags & EXCLUSIONS == 0, ones, flags)
-    with hut.operations() as ops, ops.store.writing():
-        ops.store.values.put("nox1", {"hour": dict.fromkeys(("no", "no2", "nox"), series)}, 0, None)
+from tests.support.reporting import HOURS, limits, put_hours, verdicts
 
 
 def test_marylebone_2022(office, shared, worked_example):
@@ -49,7 +31,7 @@ def test_marylebone_2022(office, shared, worked_example):
     for name in ("no", "no2", "nox"):
         column, figures = table[name], report["pollutants"][name]
         assert list(figures["percentiles"].values()) == approx(
-            list(column.quantile([0.5, 0.95, 0.98, 0.9979]))
+            [column.sort_values().iloc[int(q * column.count() + 0.5) - 1] for q in (0.5, 0.95, 0.98, 0.9979)]
         )
         assert [month[name] for month in report["months"]] == approx(list(column.resample("MS").mean()))
         assert report["daily_cycle"][name]["all"] == approx(list(column.groupby(table.index.hour).mean()))
@@ -124,17 +106,6 @@ def test_each_directive_counts_capture_its_own_way(office, flag, every, of_2008,
     assert (lost["hours"], lost["planned"]) == (HOURS // every, flag == Flag.MAINTENANCE)
 
 
-@pytest.mark.parametrize("flag", [Flag.CHECK_FAILED, Flag.UNCALIBRATED])
-def test_doubtful_hours_wait_for_an_operator(office, flag):
-    hut = office()
-    put_hours(hut, np.where(np.arange(HOURS) < 24, flag.value, 0))
-    assert set(verdicts(hut.report("--year", 2022)).values()) == {"not_judged"}
-    hut("verify", "--from", "2022-01-01", "--to", "2022-01-02")
-    found = verdicts(hut.report("--year", 2022))
-    assert found.pop(("2024/2881", "no2", "day")) == "not_judged"  # this store has no days
-    assert set(found.values()) == {"within"}
-
-
 def test_a_long_gap_leaves_no_mean_whatever_the_capture(office):
     hut = office()
     put_hours(hut, np.where(np.arange(HOURS) < 721, Flag.MISSING_DATA.value, 0))
@@ -142,6 +113,8 @@ def test_a_long_gap_leaves_no_mean_whatever_the_capture(office):
     no2 = report["pollutants"]["no2"]
     assert (no2["mean"], no2["uncertainty"], set(no2["percentiles"].values())) == (None, None, {None})
     assert no2["no_mean_because"].startswith("721 hours in a row")
+    assert [d["capture"]["no2"]["met"] for d in report["directives"]] == [True, True]  # 91.8 %
+    assert limits(report)["2008/50", "no2", "year"]["because"] == no2["no_mean_because"]
     assert set(verdicts(report).values()) == {"not_judged"}
     assert [month["no2"] for month in report["months"][:2]] == [None, approx(5 * 1.912)]
 

@@ -125,7 +125,7 @@ function summary({ value, valid }) {
 function limitLines(directives, pollutant, step, end) {
   const year = Number(local(end - 1).slice(0, 4));
   const inForce = directives.filter((one) => (one.from_year ?? 0) <= year).sort((a, b) => (a.from_year ?? 0) - (b.from_year ?? 0)).at(-1);
-  const fits = (limit) => limit.pollutant === pollutant && (step === "day") === (limit.period !== "hour");
+  const fits = (limit) => limit.pollutant === pollutant && limit.period in LIMITS && (step === "day") === (limit.period !== "hour");
   return (inForce?.limits ?? []).filter(fits).map((limit) => ({
     y: limit.value,
     label: `${LIMITS[limit.period]} limit ${limit.value}${limit.protects === "health" ? "" : `, ${limit.protects}`}`,
