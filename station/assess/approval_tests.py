@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import fmean, stdev
 from typing import Annotated, Literal, NamedTuple, Self
@@ -136,6 +136,7 @@ class Surroundings(Influence):
     after_low: ZeroSpanAt
     before_high: ZeroSpanAt
     after_high: ZeroSpanAt
+    specified: tuple[Number, Number] = (0, 30)  # the maker's range, where it is narrower
 
     @model_validator(mode="after")
     def _between(self) -> Self:
@@ -245,34 +246,54 @@ class Unattended(NamedTuple):
 class LongTermDrift(Section):
     maintenance_days: Positive | None = None
     checks: Annotated[list[Check], Field(min_length=2)]
+    nox_checks: list[Check] = []  # the NOx channel at the same checks, where it has a detector of its own
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if any(later.day <= earlier.day for earlier, later in pairwise(self.checks)):
             raise ValueError("the checks' days must rise. Put them in order, one check a day.")
+        if self.nox_checks and [one.day for one in self.nox_checks] != [one.day for one in self.checks]:
+            raise ValueError("nox_checks and checks must have the same days. Correct them.")
         return self
 
     @property
     def required_days(self) -> float:
         return min(THREE_MONTHS_DAYS, self.maintenance_days or math.inf)
 
+    def _drifts(self) -> Iterator[tuple[float, list[float], list[float]]]:
+        """At each later check: the days since the first, and each channel's zero and span drift (18, 19)."""
+        first, *later = zip(*filter(None, (self.checks, self.nox_checks)), strict=True)
+        for checks in later:
+            moves = [check.drift_since(earlier) for check, earlier in zip(checks, first, strict=True)]
+            percents = [
+                100 * span / fmean(check.span) for (_, span), check in zip(moves, checks, strict=True)
+            ]
+            yield checks[0].day - first[0].day, [zero for zero, _ in moves], percents
+
     @property
     def unattended(self) -> Unattended:
         """8.5.4 and 8.5.6: how long both drifts stayed within their limits, and the worst in that time."""
-        first, found = self.checks[0], None
-        longest = self.maintenance_days or math.inf
-        for check in self.checks[1:]:
-            zero, span = check.drift_since(first)
-            percent = 100 * span / fmean(check.span)  # formula 19
+        found, longest = None, self.maintenance_days or math.inf
+        for days, zeros, percents in self._drifts():
+            zero, percent = worst(*zeros), worst(*percents)
             if not (within(zero, LONG_TERM_ZERO) and within(percent, LONG_TERM_SPAN_PERCENT)):
                 return found or Unattended(0.0, zero, percent)
             if found:
                 zero, percent = worst(zero, found.zero_drift), worst(percent, found.span_drift_percent)
-            found = Unattended(min(check.day - first.day, longest), zero, percent)
+            found = Unattended(min(days, longest), zero, percent)
             if found.days == longest:
                 break
         assert found
         return found
+
+    def _between_detectors(self, level: float) -> float:
+        """The term that 8.5.4 asks for: formulas E.31 and E.32 on the difference between the channels."""
+        unattended, zero, percent = self.unattended.days, 0.0, 0.0
+        for days, zeros, percents in self._drifts():
+            zero, percent = worst(zero, zeros[-1] - zeros[0]), worst(percent, percents[-1] - percents[0])
+            if days >= unattended:
+                break
+        return math.hypot(zero, percent / 100 * level) / math.sqrt(3)
 
 
 class Availability(Section):
@@ -315,6 +336,10 @@ class Trials(Section):
     cells: Literal[1, 2]
     calibration_gas_level: Positive
     calibration_gas_percent: Percent
+    test_gas_percent: Percent | None = None  # of the laboratory's gases, if not that of the calibration gas
+    detectors: Literal[1, 2] | None = None
+    range_no: Positive = 962.0  # the certification ranges
+    range_no2: Positive = 261.0
     converter_uncertainty_percent: Percent | None = None
     objective_percent: Percent = 15.0
     response_time: ResponseTime | None = None

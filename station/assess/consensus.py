@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from station.assess import robust
+from station.assess._shape import two_modes
 from station.assess.scores import Score, Target
 from station.assess.settings import LARGEST, TINY
 from station.errors import InputError
@@ -25,18 +26,26 @@ class Entry:
     expanded: float | None = None  # its own expanded uncertainty
     loq: float | None = None  # its limit of quantification
     excluded: bool = False  # by the coordinator: scored, but no part of the consensus
+    under: Sequence[float] = ()  # the limit of each further result that is given only as under one
 
     @property
     def quantified(self) -> list[float]:
         return [value for value in self.values if self.loq is None or value >= self.loq]
 
     @property
+    def _unquantified(self) -> list[float]:
+        """As Ineris 3.1 reports them: half of the limit, or nothing where under a third of it."""
+        loq = self.loq
+        low = [loq / 2 * (v >= loq / 3) for v in self.values if v < loq] if loq is not None else []
+        return [*low, *(limit / 2 for limit in self.under)]
+
+    @property
     def status(self) -> str:
-        if self.loq is not None and not self.quantified:
-            return "not_detected" if max(self.values) < self.loq / 3 else "below_loq"
+        if not self.quantified:
+            return "below_loq" if any(self._unquantified) else "not_detected"
         if self.excluded:
             return "excluded"
-        return "used" if len(self.quantified) == len(self.values) else "partly_below_loq"
+        return "partly_below_loq" if self._unquantified else "used"
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,8 @@ class Criteria:
     sigma: float | None = None  # sigma is this, plus `sigma_percent` of the assigned value
     sigma_percent: float | None = None
     between_samples: float = 0.0
+    sigma_floor: float | None = None
+    between_samples_percent: float = 0.0  # of the assigned value, added to `between_samples`
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -120,7 +131,7 @@ def compare(entries: Sequence[Entry], criteria: Criteria | None = None, level: s
     if len({entry.lab for entry in entries}) < len(entries):
         raise InputError("a laboratory is entered twice. Give its replicates in one entry.")
     for entry in entries:
-        robust.finite(entry.values, 1)
+        robust.finite([*entry.values, *entry.under], 1)
     used = [entry for entry in entries if entry.status == "used"]
     if len(used) < 2 and criteria.reference is None:
         raise InputError(
@@ -130,7 +141,8 @@ def compare(entries: Sequence[Entry], criteria: Criteria | None = None, level: s
     few = len(used) < ROBUST_FROM
     means = {entry.lab: statistics.mean(entry.values) for entry in used}
     sds = {entry.lab: statistics.stdev(entry.values) for entry in used if len(entry.values) > 1}
-    replicates = statistics.mode(len(e.values) for e in used if e.lab in sds) if sds else 1
+    # ISO 5725-2 goes by the commonest count. Of two as common, the smaller flags fewer laboratories.
+    replicates = min(statistics.multimode(len(e.values) for e in used if e.lab in sds), default=1)
     centre, spread = _consensus(list(means.values()), few)
     target = _target(centre, spread, len(used), few, criteria)
     singles = [value for entry in used for value in entry.values]
@@ -144,12 +156,17 @@ def compare(entries: Sequence[Entry], criteria: Criteria | None = None, level: s
         values = entry.quantified
         sd = statistics.stdev(values) if len(values) > 1 else None
         if not values:
-            mean = _unquantified(entry, target)
+            reported = statistics.mean(entry._unquantified)
+            mean = target.bias(reported) if reported else Score(0.0)
         elif judged:
             mean = target.score(statistics.mean(values), entry.expanded)
         else:
             mean = target.bias(statistics.mean(values))
-        each = [single_target.score(value) for value in values] if len(entry.values) > 1 else []
+        each = (
+            [single_target.score(value) for value in values]
+            if len(entry.values) + len(entry.under) > 1
+            else []
+        )
         percent = None if sd is None else target.percent(sd)
         labs.append(Lab(entry.lab, entry.status, mean, each, sd, percent, h.get(entry.lab), k.get(entry.lab)))
     if not judged:
@@ -169,17 +186,17 @@ def compare(entries: Sequence[Entry], criteria: Criteria | None = None, level: s
         between_samples_counted=target.counts(target.between_samples),
         h_critical=h_critical,
         k_critical=k_critical,
-        precision=_precision(used, list(sds.values()), replicates, spread, target),
+        precision=_precision(used, sorted(sds.values()), replicates, spread, target),
         labs=labs,
         notes=[],
     )
-    return replace(result, notes=_notes(result, [e.lab for e in used if len(e.values) < replicates]))
+    return replace(result, notes=_notes(result, used, replicates))
 
 
 def _consensus(values: list[float], few: bool) -> tuple[float | None, float | None]:
     if len(values) < 2:
         return None, None
-    return robust.median_and_made(values) if few else robust.algorithm_a(values)
+    return robust.median_and_made(values) if few else robust.algorithm_a(sorted(values))
 
 
 def _target(centre: float | None, spread: float | None, count: int, few: bool, criteria: Criteria) -> Target:
@@ -199,12 +216,10 @@ def _target(centre: float | None, spread: float | None, count: int, few: bool, c
     sigma = None if few else spread
     if criteria.sigma is not None or criteria.sigma_percent is not None:
         sigma = (criteria.sigma or 0) + (criteria.sigma_percent or 0) / 100 * abs(assigned)
-    return Target(assigned, uncertainty, expanded, sigma or None, criteria.between_samples)
-
-
-def _unquantified(entry: Entry, target: Target) -> Score:
-    """Under the limit of quantification a result counts as half of it; under a third of it, as nothing."""
-    return Score(0.0) if entry.status == "not_detected" else target.bias((entry.loq or 0) / 2)
+    between = criteria.between_samples + criteria.between_samples_percent / 100 * abs(assigned)
+    return Target(
+        assigned, uncertainty, expanded, max(sigma or 0, criteria.sigma_floor or 0) or None, between
+    )
 
 
 Critical = tuple[float, float]
@@ -262,7 +277,7 @@ def _precision(
     )
 
 
-def _notes(level: Level, short: list[str]) -> list[str]:
+def _notes(level: Level, used: list[Entry], replicates: int) -> list[str]:
     notes = []
     if level.method == "median":
         notes.append(
@@ -277,8 +292,22 @@ def _notes(level: Level, short: list[str]) -> list[str]:
         else:
             cause = "The sigma given comes to zero"
         notes.append(f"{cause}, so there is no sigma to score against. Give one, in the results' unit.")
-    if short:
-        notes.append(f"Fewer replicates than the others, used as they are: {', '.join(short)}.")
+    if level.robust_sd == 0:
+        notes.append(
+            "The robust standard deviation collapses to zero, because most results are identical. Figures "
+            "that rest on it, such as the consensus's uncertainty, are too small. Ask for more digits."
+        )
+    if level.precision and level.precision.s_repeatability == 0:
+        notes.append("The repeatability collapses to zero, because most replicates are identical.")
+    if groups := two_modes([statistics.mean(entry.values) for entry in used]):
+        low, high = (f"{len(group)} near {statistics.median(group):.4g}" for group in groups)
+        notes.append(
+            f"The results have two modes, {low} and {high}, so one consensus may fit neither group. "
+            "Look for a difference of method or unit, or give a reference."
+        )
+    for word, side in (("Fewer", -1), ("More", 1)):
+        if labs := sorted(e.lab for e in used if (len(e.values) - replicates) * side > 0):
+            notes.append(f"{word} replicates than the others, used as they are: {', '.join(labs)}.")
     outliers = sum(any(m and m.flag == "outlier" for m in (lab.h, lab.k)) for lab in level.labs)
     if outliers > 0.2 * level.participants:
         notes.append("Over 20 % of the results are outliers, so even the robust figures may mislead.")

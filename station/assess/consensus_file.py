@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+import statistics
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from station.assess.consensus import Criteria, Entry, Level, compare
-from station.assess.tables import Column, column, names, yes_or_no
+from station.assess.tables import Column, _lacking, column, names, yes_or_no
 from station.errors import InputError
 from station.files.table import Table, plain, read_table, shown
 
 MAX_RESULTS = 50_000
-_VALUE = re.compile(r"value\d*|(replicate|rep|result|step)\d+")
+_LAB = (
+    *("lab", "laboratory", "participant", "labo", "laboratoire", "labor", "laboratorio", "laboratorium"),
+    *(
+        f"{who}_{what}"
+        for who in ("lab", "laboratory", "participant")
+        for what in ("id", "code", "name", "no")
+    ),
+)
+_VALUE = re.compile(r"(value|result)\d*|(replicate|rep|step)\d+")
+_PER_CENT = re.compile(r"%|per[ _]?cent|pct|(?<![a-z])rel(ative)?(?![a-z])|(?<=^u)rel\b", re.IGNORECASE)
+_COVERAGE = re.compile(r"\bk\s*=\s*([1-9](?:[.,]\d+)?)", re.IGNORECASE)
+_NOT_DETECTED = re.compile(r"<\s*(lo?q\s*/\s*3|lo?d)|n\.?d\.?", re.IGNORECASE)
 # Each figure's column names. In the symbols, U is expanded and u is standard.
 _OF_LAB = {
     "expanded": ("uncertainty", "expanded_uncertainty", "U_lab", "U"),
     "standard": ("standard_uncertainty", "u_lab", "u"),
-    "loq": ("loq",),
+    "loq": ("loq", "lq"),
 }
 _OF_LEVEL = {
     "reference": ("reference", "x_ref"),
     "reference_expanded": ("reference_uncertainty", "U_ref"),
     "reference_standard": ("reference_standard_uncertainty", "u_ref"),
     "sigma": ("sigma", "sigma_pt"),
+    "sigma_floor": ("sigma_floor",),
     "between_samples": ("between_samples",),
 }
 
@@ -39,7 +53,7 @@ class Comparison:
 def compare_file(path: Path, criteria: Criteria | None = None) -> Comparison:
     """Assess every level. A figure in the table takes the place of the same one in `criteria`."""
     criteria = criteria or Criteria()
-    sheet = _Sheet(read_table(path, expect=["lab"]))
+    sheet = _Sheet(read_table(path, likely=[*_LAB, "value", "value1"]))
     if criteria.reference is not None and len(sheet.levels) > 1:
         raise InputError(f"{path} has several levels. Give each one's reference in a column 'reference'.")
     levels, unassessed = [], {}
@@ -58,50 +72,83 @@ def compare_file(path: Path, criteria: Criteria | None = None) -> Comparison:
 class _Sheet:
     def __init__(self, table: Table) -> None:
         self.table, self.notes = table, list(table.notes)
-        self.read = {table.index("lab")}
+        self.read: set[int] = set()
+        lab_column = self._find(*_LAB)
+        lab_column = table.index("lab") if lab_column is None else lab_column
         at = [i for i, title in enumerate(table.header) if _VALUE.fullmatch(plain(title))]
         at = at or [table.index("value")]
         if len(at) * len(table) > MAX_RESULTS:
             raise InputError(f"{table.name} has over {MAX_RESULTS:,} results. Split it by level.")
         self.read.update(at)
-        self.under = {(r, i) for r, row in enumerate(table.rows) for i in at if row[i].startswith("<")}
-        for row, index in self.under:
-            table.rows[row][index] = self._limit(row, index)
-        self.values = {index: column(table, index, missing=True) for index in at}
-        self.figures: dict[str, Column] = {}
+        self.figures: dict[str, Column] = {}  # under its key, or its key and % where it is relative
         self.titles: dict[str, str] = {}
         for key, titles in (_OF_LAB | _OF_LEVEL).items():
-            if (found := self._find(*titles)) is not None:
-                self.figures[key] = column(table, found, missing=True, signed=key == "reference")
-                self.titles[key] = shown(table.header[found])
+            for relative in (False, True):
+                if (found := self._find(*titles, relative=relative)) is not None:
+                    self._take(key, found, relative, any("%" in table.header[i] for i in at))
+        self.under: dict[tuple[int, int], bool] = {}  # results under a limit: whether they were detected
+        for row, index in itertools.product(range(len(table)), at):
+            self._settle(row, index)
+        self.values = {index: column(table, index, missing=True) for index in at}
         excluded = self._find("exclude", "excluded")
         self.excluded = [False] * len(table) if excluded is None else yes_or_no(table, excluded)
         self.replicate = self._find("replicate", "rep")
         keys = self._find("pollutant", "measurand"), self._find("level", "run")
         parts = [names(table, index) for index in keys if index is not None]
         self.levels: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for row, lab in enumerate(names(table, "lab")):
+        for row, lab in enumerate(names(table, lab_column)):
             self.levels[" ".join(part[row] for part in parts)][lab].append(row)
         self.unread = [i for i in range(len(table.header)) if i not in self.read and any(table.text(i))]
         if self.unread:
             self.notes.append(f"Columns not used: {', '.join(shown(table.header[i]) for i in self.unread)}.")
 
-    def _limit(self, row: int, index: int) -> str:
-        """The figure in a cell such as <0.5, or for <LOQ that in the row's column 'loq'."""
-        limit = self.table.rows[row][index][1:].strip()
-        if limit.casefold() in ("", "loq", "lq"):
-            limit = self.table.rows[row][self.table.index("loq")] if "loq" in self.table else ""
-        if not limit:
-            raise self.table.error(row, "a result is under a limit that is not given. Write it like <0.5.")
-        return limit
+    def _take(self, key: str, index: int, relative: bool, results_in_percent: bool) -> None:
+        title = self.table.header[index]
+        if relative and results_in_percent and not re.search("rel", title, re.IGNORECASE):
+            if key not in ("reference", "loq"):
+                raise InputError(
+                    f"{self.table.name}: the results are in per cent too, so {shown(title)} could be in "
+                    "their unit or a share of them. Remove its per cent, or add the word 'relative'."
+                )
+            relative = False
+        if relative and key in ("reference", "loq", "sigma_floor"):
+            raise InputError(f"{self.table.name}: {shown(title)} cannot be relative. Use the results' unit.")
+        scale = 1.0
+        if (k := _COVERAGE.search(title)) and key.endswith(("expanded", "standard")):
+            scale = (2 if key.endswith("expanded") else 1) / float(k[1].replace(",", "."))
+        values = column(self.table, index, missing=True, signed=key == "reference")
+        key += "%" * relative
+        self.figures[key], self.titles[key] = [value and value * scale for value in values], shown(title)
 
-    def _find(self, *titles: str) -> int | None:
+    def _settle(self, row: int, index: int) -> None:
+        """Leave a number in a result's cell: for <0.5 its limit, and for <LOQ that of the column 'loq'."""
+        cell = limit = self.table.rows[row][index]
+        if _NOT_DETECTED.fullmatch(cell):
+            self.under[row, index], limit = False, "1"
+        elif cell.startswith("<"):
+            self.under[row, index], limit = True, cell[1:].strip()
+            if limit.casefold() in ("", "loq", "lq"):
+                loq = self._find(*_OF_LAB["loq"], relative=None)
+                limit = "" if loq is None else self.table.rows[row][loq]
+            if not limit:
+                raise self.table.error(
+                    row, "a result is under a limit that is not given. Write it like <0.5."
+                )
+        elif cell and _lacking(cell):
+            self.notes.append(f"Line {self.table.lines[row]}: {shown(cell)} is no result, and is left out.")
+            limit = ""
+        self.table.rows[row][index] = limit
+
+    def _find(self, *titles: str, relative: bool | None = False) -> int | None:
+        """The column with the first of these titles. `relative` is whether it is headed in per cent."""
         for title in titles:
             symbol = title in ("u", "U") or title[1] == "_"
             found = [
                 index
                 for index, cell in enumerate(self.table.header)
-                if plain(cell) == plain(title) and (cell[0] == title[0] or not symbol)
+                if plain(bare := _COVERAGE.sub("", _PER_CENT.sub("", cell)).lstrip(" _")) == plain(title)
+                and (bare[0] == title[0] or not symbol)
+                and relative in (None, bool(_PER_CENT.search(cell)))
             ]
             if len(found) > 1:
                 raise InputError(f"{self.table.name} has more than one column '{title}'. Remove the others.")
@@ -109,6 +156,15 @@ class _Sheet:
                 self.read.add(found[0])
                 return found[0]
         return None
+
+    def _amount(self, key: str, rows: list[int], whose: str, of: float | None) -> float | None:
+        """A figure in the results' unit, given as that or in per cent of `of`."""
+        amount, percent = self._one(key, rows, whose), self._one(f"{key}%", rows, whose)
+        if amount is not None or percent is None:
+            return amount
+        if of is None:
+            raise self.table.error(rows[0], f"{self.titles[f'{key}%']} needs a reference. Give its value.")
+        return percent / 100 * abs(of)
 
     def _one(self, key: str, rows: list[int], whose: str) -> float | None:
         """The figure that these rows share. It need be written only once."""
@@ -150,18 +206,26 @@ class _Sheet:
                 f"Line {self.table.lines[rows[0]]}: {shown(lab)} has no result, and is left out."
             )
             return None
-        limits = [value for row, index, value in cells if (row, index) in self.under]
-        loq = self._one("loq", rows, "laboratory")
-        if limits and min(limits) <= 0:
+        values = [value for row, index, value in cells if (row, index) not in self.under]
+        limits = [(value, self.under[row, i]) for row, i, value in cells if (row, i) in self.under]
+        if any(limit <= 0 for limit, _ in limits):
             raise self.table.error(rows[0], "a limit after '<' must be above zero. Correct it.")
-        if loq is None and limits:
-            loq = max(limits)
-        values = [min(v, loq or v) / 2 if (row, i) in self.under else v for row, i, v in cells]
-        expanded, standard = (self._one(key, rows, "laboratory") for key in ("expanded", "standard"))
-        if expanded is None and standard is not None:
-            expanded = 2 * standard
-        return Entry(lab, values, expanded, loq, any(self.excluded[row] for row in rows))
+        excluded, under = any(self.excluded[row] for row in rows), [limit * seen for limit, seen in limits]
+        entry = Entry(lab, values, None, self._one("loq", rows, "laboratory"), excluded, under)
+        mean = statistics.mean(entry.quantified or [0.0])
+        expanded, standard = (self._amount(key, rows, "laboratory", mean) for key in ("expanded", "standard"))
+        return replace(
+            entry, expanded=2 * standard if expanded is None and standard is not None else expanded
+        )
 
     def criteria(self, rows: list[int], given: Criteria) -> Criteria:
-        own = {key: value for key in _OF_LEVEL if (value := self._one(key, rows, "level")) is not None}
-        return replace(replace(given, sigma_percent=None) if "sigma" in own else given, **own)
+        keys = ("reference", "sigma", "sigma%", "sigma_floor", "between_samples", "between_samples%")
+        own = {key.replace("%", "_percent"): self._one(key, rows, "level") for key in keys}
+        reference = given.reference if own["reference"] is None else own["reference"]
+        for key in ("reference_expanded", "reference_standard"):
+            own[key] = self._amount(key, rows, "level", reference)
+        figures = {key: value for key, value in own.items() if value is not None}
+        for key in ("sigma", "between_samples"):  # the table's figure replaces both parts of the option's
+            if figures.keys() & (parts := (key, f"{key}_percent")):
+                figures = dict.fromkeys(parts, 0.0) | figures
+        return replace(given, **figures)

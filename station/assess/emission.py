@@ -15,6 +15,7 @@ from station.metrology.formulas import spread
 
 ROOT3 = math.sqrt(3)
 MOST_EXTRAPOLATION = 3
+_LEAST_EFFICIENCY = 95
 NO_ONLY_PERCENT = 5  # the most NO2 that a stack may hold where only NO is measured
 
 
@@ -212,6 +213,14 @@ def assess(stack: Stack) -> Budget:
         notes.append("No interferents are given, so the budget leaves them out.")
     required = stack.required_percent if relative else None
     percent = 200 * combined / stack.limit
+    complies = None if required is None else percent < required
+    limits = None if required is None else compliant_range(stack, required)
+    if stack.converter and (efficiency := stack.converter.efficiency_percent) < _LEAST_EFFICIENCY:
+        complies, limits = False, None
+        notes.append(
+            f"The converter's efficiency is {efficiency:g} %, and must be {_LEAST_EFFICIENCY} % or more, "
+            "whatever the budget gives. Replace the converter."
+        )
     levels = [_highest(stack) * part for part in (1 / 12, 1 / 6, 1 / 3, 2 / 3, 1)] if relative else []
     return Budget(
         pollutant=stack.pollutant,
@@ -224,8 +233,8 @@ def assess(stack: Stack) -> Budget:
         expanded=2 * combined,
         expanded_percent=percent if relative else None,
         required_percent=required,
-        complies=None if required is None else percent < required,
-        compliant_range=None if required is None else compliant_range(stack, required),
+        complies=complies,
+        compliant_range=limits,
         profile=[Point(level, _percent(stack, level)) for level in levels],
         notes=notes,
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from station.assess import (
+        _tube_verdict,
         consensus,
         consensus_file,
         duplicates,
@@ -158,6 +159,8 @@ def of_emission(budget: emission.Budget) -> Blocks:
             yield f"Complies for limit values from {figure(span[0])} to {figure(span[1])} {unit}"
         else:
             yield "Complies at no limit value"
+    elif budget.complies is False:
+        yield "Verdict: FAIL"
     if budget.profile:
         yield _grid(
             [f"limit ({unit})", "expanded %"], [[p.limit, p.expanded_percent] for p in budget.profile]
@@ -205,8 +208,8 @@ def of_tubes(method: Method, results: Sequence[tubes.Result], bias: tubes.Bias |
     highest = max(results, key=lambda result: result.concentration)
     yield f"Budget of the highest, {highest.tube}:"
     yield _components(highest.components, highest.combined, "ug/m3")
-    if highest.not_evaluated:
-        yield f"Not evaluated: {', '.join(highest.not_evaluated)}"
+    if lacking := dict.fromkeys(name for result in results for name in result.not_evaluated):
+        yield f"Not evaluated: {', '.join(lacking)}"
     if bias:
         yield _grid(
             ["from", "at the station", "capture %", "tubes", "station", "bias", "bias %"],
@@ -226,6 +229,20 @@ def of_tubes(method: Method, results: Sequence[tubes.Result], bias: tubes.Bias |
         yield f"Bias {bias.bias:.3f} ug/m3, {bias.bias_percent:.1f} %; adjustment factor {bias.factor:.3f}"
 
 
+def _of_objective(verdict: _tube_verdict.Verdict) -> Blocks:
+    if verdict.precision_percent is not None:
+        rows: list[list[Cell]] = [
+            [", ".join(r.tubes), r.mean, r.sd, r.cv_percent] for r in verdict.replicates
+        ]
+        yield _grid(["hung together", "mean", "sd", "sd %"], rows)
+        yield f"Precision of tubes that hung together: {verdict.precision_percent:.1f} %"
+    yield (
+        f"At {verdict.limit:g} ug/m3 the expanded uncertainty is {verdict.expanded_percent:.1f} %. "
+        f"The objective of {verdict.objective_percent:g} %: {_verdict(verdict.met, 'incomplete')}"
+    )
+    yield from _notes(verdict.notes)
+
+
 def of_approval(result: type_approval.Approval) -> Blocks:
     yield _grid(
         ["nr", "characteristic", "result", "criterion", "verdict"],
@@ -235,7 +252,7 @@ def of_approval(result: type_approval.Approval) -> Blocks:
                 c.name,
                 c.value,
                 f"{c.relation} {c.limit:g} {c.unit}",
-                _verdict(c.passed, "not tested"),
+                _verdict(c.passed, "incomplete" if c.incomplete else "not tested"),
             ]
             for c in result.characteristics
         ],
@@ -249,5 +266,17 @@ def of_approval(result: type_approval.Approval) -> Blocks:
             for letter, r in result.requirements.items()
         ],
     )
-    yield f"This analyser: {_verdict(result.approved, 'incomplete')}. A type needs two analysers to pass."
+    yield f"This analyser: {_verdict(result.approved, 'incomplete')}"
     yield from _notes(result.notes)
+
+
+def _of_type(
+    files: Sequence[str], results: Sequence[type_approval.Approval], approved: bool | None
+) -> Blocks:
+    if len(results) == 1:
+        yield from of_approval(results[0])
+        yield "A type needs two analysers to pass. Name the second one's file too."
+        return
+    for file, result in zip(files, results, strict=True):
+        yield from (f"{file}:", *of_approval(result), "")
+    yield f"The type, from both analysers: {_verdict(approved, 'incomplete')}"

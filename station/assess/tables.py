@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from station.assess.settings import LARGEST, TINY
 from station.errors import InputError
-from station.files.table import Table, read_table, shown
+from station.files.table import Table, plain, read_table, shown
+from station.metrology.units import UG_PER_PPB
 
 Column = list[float | None]
 DUPLICATES = ("S1A1", "S1A2", "S2A1", "S2A2")
+_LACKING = re.compile(
+    r"|na|nan|null|none|nodata|nosample|noresult|(tube|sample)?"
+    r"(lost|missing|stolen|broken|damaged|spoilt|vandali[sz]ed|void|perdu|manquant|fehlt|verloren|vermist)"
+)
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0", ""}
 
 
@@ -55,6 +62,25 @@ def yes_or_no(table: Table, which: str | int) -> list[bool]:
     return [cell in _YES for cell in cells]
 
 
+def _lacking(cell: str) -> bool:
+    """Whether a cell that should hold a figure is empty, or has only a word such as 'lost'."""
+    return not cell.startswith(("<", ">")) and _LACKING.fullmatch(plain(cell)) is not None
+
+
+def _leave_out_incomplete(table: Table, name: str, needed: Sequence[str]) -> None:
+    """Drop the rows that lack one of the figures `needed`, each with a note that gives its `name`."""
+    kept = []
+    for line, row in zip(table.lines, table.rows, strict=True):
+        if gaps := [title for title in needed if _lacking(row[table.index(title)])]:
+            who = shown(row[table.index(name)])
+            table.notes.append(f"Line {line}: {name} {who} has no {' or '.join(gaps)}, and is left out.")
+        else:
+            kept.append((line, row))
+    if not kept:
+        raise InputError(f"{table.name}: no row has all of {', '.join(needed)}. Fill them in with figures.")
+    table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+
+
 def beside(settings: Path, name: str | None) -> Path | None:
     """The table that a TOML file names, if it names one."""
     if name is None:
@@ -68,6 +94,7 @@ def read_duplicates(path: Path) -> tuple[list[list[float]], list[str]]:
     """A row of four results for each target, and notes on the reading."""
     table = read_table(path, expect=["target", *DUPLICATES])
     names(table, "target", unique=True)
+    _leave_out_incomplete(table, "target", DUPLICATES)
     return [
         list(row) for row in zip(*(numbers(table, name) for name in DUPLICATES), strict=True)
     ], table.notes
@@ -80,10 +107,16 @@ def read_averages(path: Path) -> tuple[list[tuple[str, float | None]], list[str]
     return list(series), table.notes
 
 
+def _no2_ppb(table: Table, title: str) -> Column:
+    """In nmol/mol, unless its heading says ug/m3."""
+    factor = UG_PER_PPB["no2"] if re.search("[uµμ]g", table.header[table.index(title)]) else 1
+    return [value and value / factor for value in column(table, title, missing=True)]
+
+
 def read_parallel(path: Path) -> tuple[list[tuple[float, float]], list[str]]:
     """Two analysers' NO2 in the hours that both have, and notes on the reading."""
     table = read_table(path, expect=["first", "second"])
-    both = zip(column(table, "first", missing=True), column(table, "second", missing=True), strict=True)
+    both = zip(_no2_ppb(table, "first"), _no2_ppb(table, "second"), strict=True)
     pairs = [(first, second) for first, second in both if first is not None and second is not None]
     if left := len(table) - len(pairs):
         table.notes.append(f"{left} of {len(table)} hours lack a value of one analyser, and are left out.")

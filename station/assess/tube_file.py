@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from station.assess.tables import Column, column, names, numbers, yes_or_no
+from station.assess.tables import Column, _leave_out_incomplete, column, names, numbers, yes_or_no
 from station.assess.tubes import Tube, Weather
 from station.errors import InputError
 from station.files.stamps import DateOrder, StampReader, split_stamp
@@ -28,6 +28,7 @@ def read_tubes(
 ) -> tuple[list[Tube], list[str]]:
     """The tubes, and notes on the reading."""
     table = read_table(path, expect=_NEEDED)
+    _leave_out_incomplete(table, "tube", _NEEDED[1:])
     times, notes = _times(table, timezone, date_order)
     starts, ends = times[: len(table)], times[len(table) :]
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):

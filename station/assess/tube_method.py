@@ -107,7 +107,7 @@ class Analysis(Section):
             "selectivity": self.selectivity_percent,
             "stability": self.stability_percent,
             "trueness": self.trueness_percent,
-            "standards": self.standards.percent if self.standards else None,
+            "standards": self.standards.percent or None if self.standards else None,
         }
 
 
@@ -117,6 +117,12 @@ class Certified(Section):
     mass: Positive
     uncertainty: Size  # standard
     found: Several
+
+    @model_validator(mode="after")
+    def _same_unit(self) -> Self:
+        if not 0.1 <= self.efficiency <= 1.5:
+            raise ValueError(f"found is {self.efficiency:.3g} times mass. Give both in the same unit.")
+        return self
 
     @property
     def efficiency(self) -> float:
@@ -195,6 +201,9 @@ class Method(Section):
     thermometer_k: Size = 0.0  # standard uncertainties of the sensors
     barometer_kpa: Size = 0.0
     time_percent: Percent | None = None
+    exposure_days: tuple[Positive, Positive] | None = None  # the shortest and longest that the rate holds for
+    limit: Positive | None = None  # ug/m3; by default the annual limit value
+    objective_percent: Percent | None = None
     rate: Rate
     analysis: Analysis = Analysis()
     desorption: Desorption = Desorption()

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from station.assess import approval_tests as tests
+from station.assess._conditions import departures
 from station.assess.approval_tests import Trials, within, worst
 from station.errors import InputError
-from station.metrology.budget import HOURLY_LIMIT_PPB, Scope, budget, expanded_percent
+from station.metrology.budget import HOURLY_LIMIT_PPB, Scope, budget, expanded_percent, influence_terms
 from station.metrology.formulas import detection_limit
 from station.metrology.performance import Performance
 from station.text import validated
@@ -57,6 +60,27 @@ TABLE_1: dict[str, tuple[str, str, float, str]] = {
     "converter_efficiency_percent": ("21", "converter efficiency", 98, "%"),
     "residence_time": ("22", "residence time", 3, "s"),
 }
+# Each test's table in the file, with its rows of Table 1.
+_ROWS = {
+    "repeatability": "1 2",
+    "lack_of_fit": "3a 3b",
+    **dict(zip(INFLUENCES, "4567", strict=True)),
+    "interferents": "8a 8b 8c",
+    "averaging": "9",
+    "reproducibility": "10",
+    "long_term_drift": "11 12 19",
+    "short_term_drift": "13 14",
+    "response_time": "15 16 17",
+    "ports": "18",
+    "availability": "20",
+    "converter": "21",
+    "residence": "22",
+}
+_TEST_OF_ROW = {row: test for test, rows in _ROWS.items() for row in rows.split()}
+_NOT_IN_BUDGET = {
+    "type-approval": {"short_term_drift", "availability", "residence"},
+    "laboratory": {"short_term_drift", "availability", "residence", "long_term_drift", "reproducibility"},
+}
 _FIELD_FIGURES = ("field_reproducibility_percent", "zero_drift", "span_drift_percent")
 
 
@@ -69,7 +93,8 @@ class Characteristic:
     relation: str  # "<=" is of the value without its sign
     limit: float
     unit: str
-    passed: bool | None  # None where it was not tested
+    passed: bool | None  # None where it was not tested, or not as the standard asks
+    incomplete: tuple[str, ...] = ()  # how its test departs from the standard
 
 
 @dataclass(frozen=True)
@@ -201,22 +226,32 @@ def _all(verdicts: Iterable[bool | None]) -> bool | None:
 def approve(trials: Trials, pairs: Sequence[tuple[float, float]] | None = None) -> Approval:
     found = figures(trials, pairs)
     limits = {"unattended_days": trials.long_term_drift.required_days} if trials.long_term_drift else {}
+    faults = {test: reasons for test, reasons in departures(trials, pairs).items() if reasons}
     rows = [
-        judge(key, found.get(key), limits.get(key))
+        replace(row, passed=None, incomplete=tuple(why))
+        if (why := faults.get(_TEST_OF_ROW[row.number]))
+        else row
         for key in TABLE_1
         if trials.ports or key != "port_difference_percent"
+        for row in [judge(key, found.get(key), limits.get(key))]
     ]
-    notes = _shortfalls(trials, pairs)
+    notes = _notes(trials, faults)
 
     def uncertainty(letter: str, name: str, scope: Scope, given: dict[str, float]) -> Requirement:
         try:
-            terms = budget(performance(trials, given), scope, HOURLY_LIMIT_PPB)
+            tested = performance(trials, given)
         except InputError as error:
             notes.append(f"No budget for {letter}): {error}")
             return Requirement(name, None)
+        # E.15 to E.18 take the ranges of these very tests, which are the ones that `tested` holds.
+        terms = budget(tested, scope, HOURLY_LIMIT_PPB) | influence_terms(
+            tested, np.asarray(HOURLY_LIMIT_PPB)
+        )
+        if scope == "type-approval" and (drift := trials.long_term_drift) and drift.nox_checks:
+            terms["drift_between_detectors"] = np.asarray(drift._between_detectors(HOURLY_LIMIT_PPB))
         percent = expanded_percent(terms, HOURLY_LIMIT_PPB)
-        components = {term: float(u) for term, u in terms.items()}
-        return Requirement(name, within(percent, trials.objective_percent), percent, components)
+        met = within(percent, trials.objective_percent) and (faults.keys() <= _NOT_IN_BUDGET[scope] or None)
+        return Requirement(name, met, percent, {term: abs(float(u)) for term, u in terms.items()})
 
     # The laboratory's budget has no field terms, so it need not wait for them.
     in_laboratory = found | dict.fromkeys(_FIELD_FIGURES, 0.0)
@@ -232,30 +267,19 @@ def approve(trials: Trials, pairs: Sequence[tuple[float, float]] | None = None) 
     return Approval(rows, limit, requirements, _all(r.met for r in requirements.values()), notes)
 
 
-def _shortfalls(t: Trials, pairs: Sequence[tuple[float, float]] | None) -> list[str]:
-    """Where a test is smaller than the standard asks."""
-    counts = []
-    if t.repeatability:
-        counts.append(
-            ("repeatability readings", min(len(t.repeatability.zero), len(t.repeatability.span)), 20)
-        )
-    if t.lack_of_fit:
-        counts.append(("lack-of-fit points", len(t.lack_of_fit.points), 6))
-    if t.averaging:
-        counts.append(("averaging runs", min(len(t.averaging.no), len(t.averaging.no2)), 3))
-    if t.converter:
-        counts.append(("titrations", len(t.converter.titrations), 2))
-    notes = [f"The standard asks for {asked} {what}, not {n}." for what, n, asked in counts if n < asked]
-    if pairs is not None and len(pairs) < 0.9 * 24 * tests.THREE_MONTHS_DAYS:
-        notes.append(
-            f"Field reproducibility rests on {len(pairs)} hours; the standard asks for three months."
-        )
-    if (drift := t.long_term_drift) and (
-        days := drift.checks[-1].day - drift.checks[0].day
-    ) < drift.required_days:
-        notes.append(
-            f"The drift checks span {days:g} days, too few to show {drift.required_days:g} unattended."
-        )
+def _notes(t: Trials, faults: dict[str, list[str]]) -> list[str]:
+    tests_with: dict[str, list[str]] = {}
+    for test, reasons in faults.items():
+        for reason in reasons:
+            tests_with.setdefault(reason, []).append(f"[{test}]")
+    notes = [f"Incomplete, {', '.join(names)}: {reason}." for reason, names in tests_with.items()]
+    if t.cells == 2 and t.detectors is None and t.long_term_drift and not t.long_term_drift.nox_checks:
+        notes.append("The two cells are taken to share one detector. If they do not, set detectors = 2.")
     if not t.ports:
         notes.append("There is no [ports] test, so the analyser is taken to have one port for all gases.")
     return notes
+
+
+def _type_approved(analysers: Sequence[Approval]) -> bool | None:
+    """8.1: two analysers at least are tested, and every one passes."""
+    return _all([*(one.approved for one in analysers), len(analysers) > 1 or None])

@@ -125,6 +125,11 @@ def validate(plant: Plant, series: Sequence[tuple[str, float | None]] = ()) -> V
     limit = plant.short_term_limit or plant.limit
     averages = [_average(period, value, chosen.short_term, limit) for period, value in series]
     deduction = chosen.long_term or LONG_TERM_SHARE * requirement
+    if mean is not None and (largest := max(deduction, chosen.short_term)) > mean:
+        notes.append(
+            f"Warning: a deduction of {largest:.3g} {plant.unit} is larger than the averages' mean of "
+            f"{mean:.3g}, so validated averages are negative. Check the units, the limit and the calibration."
+        )
     return Validation(
         unit=plant.unit,
         requirement=requirement,

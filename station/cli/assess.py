@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -88,8 +89,11 @@ def type_approval(
     end: ToOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    second: Annotated[
+        Path | None, typer.Argument(metavar="[SECOND]", help="The other analyser's file, to judge the type.")
+    ] = None,
 ) -> None:
-    """Judge an analyser's test readings by EN 14211 clause 8, and write its performance file."""
+    """Judge analysers' test readings by EN 14211 clause 8, and write a performance file."""
     from station.assess import printing, tables
     from station.assess import type_approval as method
     from station.assess.approval_tests import Trials
@@ -101,28 +105,40 @@ def type_approval(
         raise InputError("an analyser always agrees with itself. Give --analysers two different ones.")
     if not analysers and (start or end or config):
         raise InputError("--from, --to and --config select the station's values. Add --analysers ID ID.")
-    trials = read_settings(Trials, file)
-    parallel = trials.reproducibility.parallel if trials.reproducibility else None
+    files = [file, second] if second else [file]
+    trials = [read_settings(Trials, one) for one in files]
+    if second and trials[0] == trials[1]:
+        raise InputError(f"{file} and {second} hold the same readings. Give each analyser's own.")
+    parallel = [
+        tables.beside(name, one.reproducibility.parallel)
+        for name, one in zip(files, trials, strict=True)
+        if one.reproducibility
+    ]
     pairs, notes = None, []
     if analysers:
         from station.assess.own_values import parallel_hours
         from station.cli.opening import opened
 
         with opened(config) as operations:
-            first, second = (operations.config.analyser(name).id for name in analysers)
-            pairs = parallel_hours(operations.store, first, second, *parse_range(start, end))
+            this, that = (operations.config.analyser(name).id for name in analysers)
+            pairs = parallel_hours(operations.store, this, that, *parse_range(start, end))
         notes = [f"Field reproducibility is from {len(pairs)} hours of {' and '.join(analysers)}."]
-    elif path := table or tables.beside(file, parallel):
+    elif path := table or next(iter(parallel), None):
         pairs, notes = tables.read_parallel(path)
-    result = method.approve(trials, pairs)
+    results = [method.approve(one, pairs) for one in trials]
     if performance:
+        budgets = [result.requirements["d"].expanded_percent or math.inf for result in results]
+        worse = trials[budgets.index(max(budgets))]
         try:
-            figures = method.performance(trials, method.figures(trials, pairs))
+            figures = method.performance(worse, method.figures(worse, pairs))
         except InputError as error:
             raise InputError(f"no performance file can be written: {error}") from None
         _write(performance, method.performance_text(figures), force)
         notes.append(f"Wrote {performance}. Put the site's conditions and calibration gas into it.")
-    _show(as_json, _data(result), printing.of_approval(result), notes)
+    approved = method._type_approved(results)
+    data = {"analysers": list(map(_data, results)), "approved": approved} if second else _data(results[0])
+    blocks = printing._of_type(list(map(str, files)), results, approved)
+    _show(as_json, data | {"type_approved": approved}, blocks, notes)
 
 
 @app.command()
@@ -163,6 +179,9 @@ def consensus(
     charts: Annotated[Path | None, typer.Option(help="Write the charts to this HTML file.")] = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
+    sigma_floor: Annotated[
+        Figure, typer.Option(help="The least that sigma may be, in the results' unit.")
+    ] = None,
 ) -> None:
     """An interlaboratory comparison: assigned values, Mandel's tests, scores and precision."""
     from station.assess import charts as drawing
@@ -170,7 +189,9 @@ def consensus(
     from station.assess.consensus import Criteria
     from station.assess.consensus_file import compare_file
 
-    criteria = Criteria(reference, None, reference_uncertainty, sigma, sigma_percent, between_samples)
+    criteria = Criteria(
+        reference, None, reference_uncertainty, sigma, sigma_percent, between_samples, sigma_floor
+    )
     result = compare_file(file, criteria)
     if charts:
         _write(charts, drawing.page(result.levels), force)
@@ -213,7 +234,7 @@ def tubes(
     as_json: JsonOption = False,
 ) -> None:
     """Benzene and NO2 diffusion tubes: concentration, budget, and bias against the station."""
-    from station.assess import printing, tables
+    from station.assess import _tube_verdict, printing, tables
     from station.assess.settings import read_settings
     from station.assess.tube_file import read_tubes
     from station.assess.tube_method import Method
@@ -225,6 +246,7 @@ def tubes(
         raise InputError(f'{file} names no table of tubes. Add tubes = "FILE.csv", or give --table.')
     exposed, notes = read_tubes(path, timezone, date_order)
     results = [measure(method, tube) for tube in exposed]
+    verdict = _tube_verdict.judge(method, exposed, results)
     found = None
     if bias or config or analyser:
         from station.assess.own_values import hourly_no2
@@ -236,12 +258,17 @@ def tubes(
         with opened(config) as operations:
             hours = hourly_no2(operations.store, operations.config.analyser(analyser).id, start, end)
         found = station_bias(results, hours)
-    data = {
+    data: dict[str, Any] = {
         "pollutant": method.pollutant,
         "unit": "ug/m3",
         "rate_ml_min": method.rate.ml_min,
         "desorption_efficiency": method.desorption.fraction,
         "tubes": [_data(result) for result in results],
         "bias": _data(found) if found else None,
+        "objective": _data(verdict),
+        "notes": verdict.notes,
     }
-    _show(as_json, data, printing.of_tubes(method, results, found), notes)
+    del data["objective"]["notes"]
+    _show(
+        as_json, data, [*printing.of_tubes(method, results, found), *printing._of_objective(verdict)], notes
+    )

@@ -186,3 +186,79 @@ def test_spellings_of_one_name_are_one_laboratory(cli, write):
     text = "lab,value\nLiège,1\nLIE\u0300GE. ,3\nGent,4\n"
     (level,) = cli("assess", "consensus", write(text), "--json").json["levels"]
     assert {lab["lab"]: lab["mean"]["value"] for lab in level["labs"]} == {"Liège": 2, "Gent": 4}
+
+
+FIVE = "A,10,10.4,\nB,11,11.2,\nC,10.5,10.9,\nD,9.5,9.9,\nE,10.1,10.3,\n"
+
+
+@pytest.fixture
+def level(cli, write):
+    return lambda text, *options: cli("assess", "consensus", write(text), *options, "--json").json["levels"][
+        0
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "status", "value", "signal"),
+    [
+        ("<20,14,", "partly_below_loq", 14, "action"),
+        ("<20,<20,2", "below_loq", 10, None),
+        ("<20,<10,", "below_loq", 7.5, None),
+        ("<LQ/3,nd,", "not_detected", 0, None),
+        ("lost,14,", "used", 14, "action"),
+    ],
+)
+def test_each_cell_has_its_own_limit_and_a_valid_line_is_scored(level, cells, status, value, signal):
+    lab = level(f"Laboratory,value1,value2,loq\n{FIVE}K,{cells}\n", "--sigma", 0.5)["labs"][-1]
+    assert (lab["status"], lab["mean"]["value"], lab["mean"]["signal"]) == (status, value, signal)
+
+
+@pytest.mark.parametrize(
+    ("title", "expanded"),
+    [
+        ("U%", 12.6),
+        ("uncertainty (%)", 12.6),
+        ("Relative uncertainty", 12.6),
+        ("Urel", 12.6),
+        ("u_percent", 25.2),
+        ("U (k=1)", 12),
+        ("U (k = 2)", 6),
+    ],
+)
+def test_a_laboratorys_uncertainty_is_what_its_heading_says(level, title, expanded):
+    found = level(f"lab,value,{title},reference,U_ref %\nA,210,6,200,0.5\nB,203,10,,\n")
+    assert found["labs"][0]["mean"]["en"] == approx(10 / math.hypot(expanded, 1))
+
+
+def test_sigma_may_be_a_percentage_with_a_floor(level):
+    text = "lab,value,sigma %\nA,215,5\nB,203,\n"
+    assert level(text, "--reference", 200, "--sigma", 3)["sigma"] == 10
+    assert level(text, "--reference", 200, "--sigma-floor", 2)["sigma"] == 10
+    assert level(text, "--reference", 20, "--sigma-floor", 2)["sigma"] == 2
+
+
+def test_per_cent_beside_results_in_per_cent_is_asked_about(level, refusal, write):
+    text = "lab,value (%),sigma (%)\nA,11,2\nB,10,2\n"
+    assert "add the word 'relative'" in refusal("consensus", write(text))
+    assert level(text.replace("sigma", "relative sigma"), "--reference", 10)["sigma"] == approx(0.2)
+
+
+def test_the_order_of_the_rows_changes_nothing(level):
+    rows = [*FIVE.split()[:3], "D,9.5,9.9,9.1", "E,10.1,10.3,10.9", "F,10.1,11.9,10.0"]
+    one, other = (level("\n".join(["lab,value1,value2,value3", *order])) for order in (rows, rows[::-1]))
+    assert one == other | {"labs": other["labs"][::-1]}
+
+
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        ([10.1, 9.9, 10.0, 10.2, 9.8, 14.1, 13.9, 14.0, 14.2, 13.8], "two modes, 5 near 10 and 5 near 14"),
+        ([10.1, 9.9, 10.0, 10.2, 9.8, 14.1, 13.9, 14.0, 14.2, 1400], "two modes, 5 near 10 and 4 near"),
+        ([20, 20, 20, 20, 20, 20, 20, 20, 21], "collapses to zero"),
+        ([10, 10, 10, 10, 11, 11, 11, 11], ""),
+        (CREOSOTE, ""),
+    ],
+)
+def test_two_modes_and_a_spread_of_zero_are_pointed_out(level, values, said):
+    notes = " ".join(level(table(values), "--sigma", 1)["notes"])
+    assert said in notes if said else not notes

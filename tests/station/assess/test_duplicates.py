@@ -40,6 +40,15 @@ def test_a_negative_variance_is_zero_with_a_note():
     assert "sampling variance is too small to see" in result.notes[0]
 
 
+@pytest.mark.parametrize("row", ["odd,1,,3,4", "odd,1,2,3", "odd,lost,2,3,NA"])
+def test_a_target_that_lacks_an_analysis_is_left_out_and_named(cli, examples, write, row):
+    result = cli(
+        "assess", "duplicates", write((examples / "duplicates.csv").read_text() + row), "--json"
+    ).json
+    assert result["mean"] == approx(6.63, abs=0.005)
+    assert "target 'odd' has no" in result["notes"][-1]
+
+
 def test_decimal_commas(cli, examples, write):
     text = (examples / "duplicates.csv").read_text().replace(",", ";").replace(".", ",")
     assert cli("assess", "duplicates", write(text), "--json").json["mean"] == approx(6.63, abs=0.005)
@@ -49,8 +58,8 @@ def test_decimal_commas(cli, examples, write):
     ("rows", "cause"),
     [
         ("A,1,2,3,4\n", "at least 2 targets"),
-        ("A,1,2,3,4\nB,1,,3,4\n", "line 3: in column 'S1A2', the cell is empty"),
-        ("A,1,2,3,4\nB,1,2,3\n", "line 3: in column 'S2A2', the cell is empty"),
+        ("A,1,2,3,4\nB,1,high,3,4\n", "line 3: in column 'S1A2', 'high' is not a number"),
+        ("A,1,2,3,\nB,1,2,3\n", "no row has all of"),
         ("A,1,2,3,4\na,1,2,3,4\n", "twice"),
     ],
 )

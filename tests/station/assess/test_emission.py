@@ -98,3 +98,11 @@ def test_nox_must_be_measurable(more, cause):
 def test_no_spelling_of_nox_escapes_its_rules(spelling):
     with pytest.raises(InputError, match="exactly one of"):
         budget(spelling)
+
+
+def test_a_converter_under_95_percent_fails_whatever_the_budget():
+    good, poor = (
+        budget("NOx", 300, converter={"efficiency_percent": e}, required_percent=90) for e in (95, 94)
+    )
+    assert (good.complies, poor.complies, poor.compliant_range) == (True, False, None)
+    assert "Replace the converter" in poor.notes[-1]

@@ -103,3 +103,60 @@ def test_times_as_people_write_them(cli, examples, write, times, options, hours)
 )
 def test_a_bad_table_is_named(refusal, examples, write, text, cause):
     assert cause in refusal("tubes", examples / "no2.toml", "--table", write(HEADER + text))
+
+
+def test_tubes_opened_minutes_apart_are_one_exposure_in_any_order():
+    day, minute = timedelta(days=1), timedelta(minutes=1)
+    tubes = [
+        Tube(f"a{n}", START + n * minute, START + day + n * minute, 0.0288, at_station=True) for n in range(3)
+    ]
+    tubes.append(Tube("b", START + day, START + 2 * day, 0.0864, at_station=True))
+    hours = dict.fromkeys(range(int(START.timestamp()) - 1800, int(START.timestamp()) + 200_000, 3600), 30)
+    one, other = (station_bias([measure(PLAIN, t) for t in order], hours) for order in (tubes, tubes[::-1]))
+    assert one == other
+    assert one.factor == approx(30 / ((20 + 60) / 2))
+
+
+def test_weather_without_its_extremes_or_its_sensor_is_not_evaluated():
+    tube = Tube("a", START, START + timedelta(days=14), 1, Weather(19.85), Weather(100, 98, 102))
+    result = measure(PLAIN.model_copy(update={"thermometer_k": 0.293}), tube)
+    assert {"temperature", "barometer"} <= set(result.not_evaluated)
+    shares = [result.components[name] / result.concentration for name in ("thermometer", "pressure")]
+    assert shares == approx([0.001, 0.04 / math.sqrt(12)])
+
+
+@pytest.fixture
+def judged(cli, write):
+    def run(masses=(0.98, 1, 1.02), more="", end="16", rate=3):
+        rows = [f"t{n},2026-03-02T09:0{n}Z,2026-03-{end}T09:00Z,{m},yes" for n, m in enumerate(masses)]
+        write("\n".join([f"{HEADER},at_station", *rows]), "t.csv")
+        method = f"""pollutant = "NO2"\ntubes = "t.csv"\n{more}\nanalysis.repeatability_percent = 4
+            rate = {{ value = 1, uncertainty_percent = {rate}, chamber = [1, 1] }}"""
+        return cli("assess", "tubes", write(method, "m.toml"), "--json").json
+
+    return run
+
+
+def test_the_verdict_against_the_objective_with_the_triplicates_precision(judged):
+    found = judged()["objective"]
+    assert (found["expanded_percent"], found["precision_percent"]) == approx((10, 2), abs=0.02)
+    assert found["met"] is True
+    assert judged(rate=12)["objective"]["met"] is False
+    assert judged((0.8, 1, 1.2))["objective"]["met"] is False
+    assert judged((0.9, 1, 1.1))["objective"]["met"] is None
+
+
+def test_desorption_and_exposure_time_are_checked(judged):
+    for flag, result in {
+        "low_desorption": judged(more="desorption.efficiency = 0.9"),
+        "short_exposure": judged(end="04"),
+        "long_exposure": judged(end="30"),
+    }.items():
+        assert (flag in result["tubes"][0]["flags"], result["objective"]["met"]) == (True, None)
+    assert judged(end="30", more="exposure_days = [26, 36]")["objective"]["met"] is True
+
+
+def test_a_lost_tube_is_left_out_and_named(judged):
+    result = judged((1, "lost", "", 1))
+    assert [tube["tube"] for tube in result["tubes"]] == ["t0", "t3"]
+    assert "tube 't1' has no mass_ug" in result["notes"][0]

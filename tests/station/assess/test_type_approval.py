@@ -154,3 +154,81 @@ def test_no_performance_file_comes_of_too_few_tests(refusal, write, tmp_path):
     trials = write("cells = 1\ncalibration_gas_level = 700\ncalibration_gas_percent = 4", "trials.toml")
     assert "missing: response_time" in refusal("type-approval", trials, "-o", tmp_path / "out.toml")
     assert not (tmp_path / "out.toml").exists()
+
+
+def runs(low, high, level=700, **more):
+    return {
+        "level": level,
+        "low": {"at": low, "span": level, **more},
+        "high": {"at": high, "span": level, **more},
+    }
+
+
+def checks(days, slope=0.0):
+    return [{"day": day, "zero": 0, "span": 700 + slope * day} for day in days]
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "why"),
+    [
+        ({"sample_pressure": runs(800, 1100)}, "sample_pressure", "kPa"),
+        ({"sample_pressure": runs(80, 110, 0.7)}, "sample_pressure", "span level is 0.7"),
+        ({"sample_temperature": runs(18, 24)}, "sample_temperature", "low.at is 18"),
+        ({"repeatability": {"level": 500, "zero": [0, 0], "span": [500, 500]}}, "repeatability_zero", "20 r"),
+        ({"test_gas_percent": None}, "voltage", "uncertain by 4 %"),
+        ({"calibration_gas_percent": 6}, "zero_drift", "uncertainty is 6"),
+        ({"long_term_drift": {"checks": checks([0, 91])}}, "unattended_days", "every two weeks"),
+        ({"long_term_drift": {"checks": checks([0, 14])}}, "unattended_days", "span 14 days"),
+        ({"detectors": 2}, "span_drift_percent", "nox_checks"),
+        ({"range_no2": 500}, "converter_efficiency_percent", "NO2 made"),
+        (
+            {"availability": {"test_hours": 124, "service_hours": 24, "valid_hours": 100}},
+            "availability_percent",
+            "three months",
+        ),
+    ],
+)
+def test_a_test_outside_the_standards_conditions_is_incomplete_and_says_why(approval, changes, key, why):
+    result = approval(**changes)
+    (row,) = (row for row in result.characteristics if row.key == key)
+    assert (row.passed, result.approved) == (None, None)
+    assert why in " ".join(row.incomplete)
+    assert why in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(("pairs", "why"), [([(40, 41)] * 100, "100 hours"), ([(10, 10.2)] * 2000, "10.1")])
+def test_a_short_field_test_or_a_clean_site_is_incomplete(settings, pairs, why):
+    result = approve(Trials(**settings("type-approval")), pairs)
+    assert met(result) == [True, True, None, None]
+    assert why in result.notes[0]
+
+
+def test_the_budget_takes_the_range_of_voltage_that_was_tested(approval):
+    voltage = runs(100, 240, zero=0)
+    voltage["high"]["span"] = 739.2
+    found = approval(voltage=voltage).requirements["d"]
+    assert found.components["voltage"] == approx(104 / 700 * 0.28 * 140 / math.sqrt(3))
+
+
+def test_two_detectors_add_the_difference_of_their_drifts(approval):
+    days = range(0, 99, 14)
+    result = approval(
+        detectors=2, long_term_drift={"checks": checks(days), "nox_checks": checks(days, 1 / 7)}
+    )
+    percent = 100 * 14 / 714
+    assert values(result)["span_drift_percent"] == approx(percent)
+    assert result.requirements["d"].components["drift_between_detectors"] == approx(
+        percent / 100 * 104 / math.sqrt(3)
+    )
+
+
+def test_a_type_is_approved_only_if_two_analysers_pass(cli, examples, write, refusal):
+    first = examples / "type-approval.toml"
+
+    def verdict(volume):
+        second = write(first.read_text().replace("volume_ml = 25", f"volume_ml = {volume}"), "second.toml")
+        return cli("assess", "type-approval", first, second, "--json").json["type_approved"]
+
+    assert cli("assess", "type-approval", first, "--json").json["type_approved"] is None
+    assert (verdict(26), verdict(31)) == (True, False)
+    assert "same readings" in refusal("type-approval", first, first)

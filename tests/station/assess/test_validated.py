@@ -74,3 +74,9 @@ def test_a_series_without_values_is_named(refusal, examples, write):
 def test_a_bad_calibration_is_named(refusal, write, points, cause):
     text = "limit = 40\nrequired_percent = 20\ninstrument_uncertainty = 5\n[calibration]\nslope = 1\n"
     assert cause in refusal("validated", write(f"{text}calibrated = [{points}]", "plant.toml"))
+
+
+@pytest.mark.parametrize(("value", "warned"), [(5.2, True), (5.4, False)])
+def test_a_deduction_larger_than_the_mean_draws_a_warning(value, warned):
+    notes = validate(Plant(limit=40, required_percent=20), [("a", value)]).notes
+    assert any("deduction of 5.28" in note for note in notes) == warned
