@@ -47,6 +47,7 @@ class Step:
 class Measured(NamedTuple):
     series: Series
     gas_ppb: float | None  # the source's own figure, else the step's
+    air: ev.Pair | None = None  # what the analyser read before the check
 
 
 Judge = Callable[[Sequence[Measured], History, float], ev.Result]
@@ -86,11 +87,18 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
         zero, span = measured
-        first = baseline(history, at, table.span_gas, gas_id)
-        response = Points(zero.series, span.series).response
-        gas_ppb = span.gas_ppb if table.span_gas == "NO" else table.span_ppb
-        failed = unmended(history, at)
-        return verdicts.zero_span(response, analyser.limits, first, table.span_gas, gas_id, gas_ppb, failed)
+        fact = ev.ZeroSpan(
+            verdict=ev.Verdict.NONE,
+            span_gas=table.span_gas,
+            source=gas_id,
+            gas_ppb=span.gas_ppb if table.span_gas == "NO" else table.span_ppb,
+            air=span.air,
+            response=Points(zero.series, span.series).response,
+        )
+        first, failed = baseline(history, at, table.span_gas, gas_id), unmended(history, at)
+        return verdicts.judged_zero_span(
+            fact, analyser.limits, first, failed, previous_calibration(history, at)
+        )
 
     span = Gas("span", GasKind.SPAN, table.span_ppb or 0.0)
     return Procedure("zero-span", (phase(ZERO, table.zero_time), phase(span, table.span_time)), judge)
@@ -110,10 +118,10 @@ def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust
             Points(zero.series, high.series) for zero, high in zip(measured[::2], measured[1::2], strict=True)
         )
         gas = statistics.fmean(high.gas_ppb or gas_ppb for high in measured[1::2])
-        previous = previous_calibration(history, at)
-        return verdicts.calibration(
-            gas, found, analyser.limits, left[0] if left else None, previous, table.gas_percent
+        fact = verdicts.calibration_readings(
+            gas, found, left[0] if left else None, table.gas_percent, measured[0].air
         )
+        return verdicts.judged_calibration(fact, analyser.limits, previous_calibration(history, at))
 
     if not adjust:
         return Procedure("calibration", tuple(points("")), judge)
@@ -144,7 +152,8 @@ def converter(analyser: AnalyserConfig, method: Method) -> Procedure:
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
         means, epoch = [one.series.mean for one in measured], history.epoch_at(at)
         titrations = [Titration(*means[:3]), Titration(*means[-3:])]
-        return verdicts.titration(titrations, analyser.limits, epoch.nox.slope / epoch.no.slope)
+        read_as = [level * epoch.no.slope for level in levels]
+        return verdicts.titration(titrations, analyser.limits, epoch.nox.slope / epoch.no.slope, read_as)
 
     steps = [step("NO before low", "gpt-no"), step("low NO2", "gpt-low", levels[0])]
     steps.append(step("NO after low", "gpt-no"))

@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from station.metrology.formulas import detection_limit
+from station.metrology.events import Calibration
 from station.metrology.units import format_duration
-from station.metrology.verdicts import CHANNELS
+from station.metrology.verdicts import CHANNELS, calibration_figures
 from station.text import printable
 
 Record = dict[str, Any]
@@ -48,7 +48,8 @@ class ProgressLine:
 def result_lines(result: Record) -> Iterator[str]:
     number = f"event {result['id']}" if result["id"] else "not yet stored"
     yield f"{result['kind']}: {_VERDICTS[result['verdict']]} ({number})"
-    for line in (*_FIGURES[result["kind"]](result), *result["findings"]):
+    timed = [f"response time {seconds:.0f} s"] if (seconds := result.get("response_s")) else []
+    for line in (*_FIGURES[result["kind"]](result), *timed, *result["findings"]):
         yield f"  {printable(line)}"
     if result["kind"] == "calibration" and result["verdict"] == "fail":
         yield f"  It is not applied. To apply it all the same: station accept {result['id'] or 'EVENT'}"
@@ -73,11 +74,12 @@ def _calibration(result: Record) -> Iterator[str]:
         for channel, name in CHANNELS.items():
             yield f"as {state:5} {name:3} {_response(result[state], channel)} on {result['gas']:z.1f} ppb"
     if result["verdict"] != "none" and result["repeatability_span"] is not None:
-        final, at_zero = result["left"] or result["found"], result["repeatability_zero"]
-        slope = min((final["span"][channel] - final["zero"][channel]) / result["gas"] for channel in CHANNELS)
-        at_span = result["repeatability_span"] / result["gas"] * 100
+        figures = calibration_figures(
+            Calibration(**{key: result[key] for key in Calibration.model_fields if key in result})
+        )
+        at_zero, at_span = figures.repeatability_zero_ppb, figures.repeatability_span_percent
         yield f"repeatability {at_zero:z.2f} ppb at zero and {at_span:z.2f} % at span"
-        yield f"detection limit {detection_limit(at_zero, slope):z.2f} ppb"
+        yield f"detection limit {figures.detection_limit_ppb:z.2f} ppb"
 
 
 def _converter(result: Record) -> Iterator[str]:

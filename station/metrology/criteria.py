@@ -33,6 +33,9 @@ class Limits(Strict):
     most_zero_ppb: float = Field(20, gt=0)
     least_span_ppb: float = Field(20, gt=0)
     response_error_percent: float = Field(25, gt=0)
+    zero_difference_ppb: float = Field(4, gt=0)  # NOx over NO on a calibration's zero gas
+    leak_percent: float = Field(5, gt=0)
+    titration_level_percent: float = Field(30, gt=0)  # between the NO2 made and the NO2 asked for
     titration_drift_percent: float = Field(2, gt=0)  # of the NO2 made
     settled_ppb: float = Field(1, gt=0)
     settled_percent: float = Field(1, gt=0)

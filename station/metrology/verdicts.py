@@ -5,21 +5,26 @@ Concentrations are in nmol/mol as the analyser showed them, not adjusted.
 
 from __future__ import annotations
 
+import itertools
 import statistics
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from station.metrology import _proof
 from station.metrology import events as ev
-from station.metrology._lines import calibration_drift
+from station.metrology._drift import _reaches, _verdict
+from station.metrology._drift import calibration_figures as calibration_figures
+from station.metrology._drift import judged_calibration as judged_calibration
+from station.metrology._drift import judged_zero_span as judged_zero_span
+from station.metrology._proof import CHANNELS as CHANNELS
+from station.metrology._proof import Channel as Channel
 from station.metrology.criteria import Limits as Limits
 from station.metrology.events import Event, Verdict
 from station.metrology.formulas import converter_efficiency_percent
 from station.metrology.regression import fit
 
-Channel = Literal["no", "nox"]
 SpanGas = Literal["NO", "NO2"]
 Test = Literal["check-gases", "filter", "line", "manifold"]
-CHANNELS: dict[Channel, str] = {"no": "NO", "nox": "NOx"}
 # The figures that a technician enters for each test: one of them at least.
 TEST_RESULTS: dict[Test, tuple[str, ...]] = {
     "check-gases": ("zero_ppb", "span_change_percent"),
@@ -64,15 +69,6 @@ class Titration(NamedTuple):
     after: ev.Pair | None = None
 
 
-def _reaches(figure: float, limit: float) -> bool:
-    """Forgiving the last bits: 4.1 less 0.1 reaches 4."""
-    return round(figure - limit, 9) >= 0
-
-
-def _verdict(failures: Sequence[str]) -> Verdict:
-    return Verdict.FAIL if failures else Verdict.PASS
-
-
 def zero_span(
     response: ev.Response,
     limits: Limits,
@@ -82,77 +78,11 @@ def zero_span(
     gas_ppb: float | None = None,
     failed: Event[ev.ZeroSpan] | None = None,
 ) -> ev.ZeroSpan:
-    """EN 14211 formulas 26 and 27. Without a baseline, a believable check passes and becomes one.
-
-    Not so after `failed`, an unmended check: another gas would hide the drift that it found.
-    """
-    channels: list[Channel] = ["no", "nox"] if span_gas == "NO" else ["nox"]
-    drift: dict[Channel, ev.Drift] = {}
-    if baseline and (first := baseline.fact.response):
-        drift = {channel: _drift(channel, first, response) for channel in channels}
-        findings = [text for channel in channels for text in _drifted(channel, drift[channel], limits)]
-        verdict = _verdict(findings)
-    else:
-        findings = [text for channel in channels for text in _doubts(channel, response, gas_ppb, limits)]
-        if failed:
-            findings.append(
-                "the last check failed, and this gas has no baseline. Calibrate the analyser, or if the old "
-                f"gas was at fault, run `station retract {failed.id}`"
-            )
-        verdict = Verdict.NONE if findings else Verdict.PASS
-    no, nox = response.span.no, response.span.nox
-    if span_gas == "NO" and (larger := max(no, nox)) >= limits.least_span_ppb:
-        difference = abs(nox - no) / larger * 100
-        if not _reaches(limits.channel_difference_percent, difference):
-            findings.append(
-                f"warning: NO and NOx differ by {difference:.1f} % on span gas. "
-                'If the gas is NO2, set span_gas = "NO2"; else check the cylinder and the calibration'
-            )
-    return ev.ZeroSpan(
-        verdict=verdict,
-        findings=tuple(findings),
-        span_gas=span_gas,
-        source=source,
-        response=response,
-        baseline=baseline.id if baseline else None,
-        drift=drift,
+    """`judged_zero_span` from bare readings."""
+    fact = ev.ZeroSpan(
+        verdict=Verdict.NONE, span_gas=span_gas, source=source, gas_ppb=gas_ppb, response=response
     )
-
-
-def _drift(channel: Channel, first: ev.Response, now: ev.Response) -> ev.Drift:
-    first_span = getattr(first.span, channel)
-    zero = getattr(now.zero, channel) - getattr(first.zero, channel)
-    span = getattr(now.span, channel) - first_span
-    return ev.Drift(
-        zero=zero,
-        span_percent=(span - zero) / first_span * 100,
-        span_en_percent=(abs(span) - abs(zero)) / first_span * 100,
-    )
-
-
-def _drifted(channel: Channel, drift: ev.Drift, limits: Limits) -> list[str]:
-    found, name = [], CHANNELS[channel]
-    if _reaches(abs(drift.zero), limits.zero_drift_ppb):
-        found.append(f"the {name} zero moved by {drift.zero:+.1f} ppb (limit {limits.zero_drift_ppb:g})")
-    if _reaches(max(abs(drift.span_percent), drift.span_en_percent), limits.span_drift_percent):
-        found.append(
-            f"the {name} span moved by {drift.span_percent:+.1f} % (limit {limits.span_drift_percent:g})"
-        )
-    return found
-
-
-def _doubts(channel: Channel, response: ev.Response, gas_ppb: float | None, limits: Limits) -> list[str]:
-    zero, span, name = getattr(response.zero, channel), getattr(response.span, channel), CHANNELS[channel]
-    if min(span, span - zero) < limits.least_span_ppb:
-        return [
-            f"{name} read {span:.1f} ppb on span gas and {zero:.1f} on zero gas: check the gas and valves"
-        ]
-    found = []
-    if abs(zero) > limits.most_zero_ppb:
-        found.append(f"{name} read {zero:.1f} ppb on zero gas: check the zero air and the analyser's offset")
-    if gas_ppb and abs((span - zero) / gas_ppb - 1) * 100 > limits.response_error_percent:
-        found.append(f"{name} read {span:.1f} ppb on {gas_ppb:g} ppb: check the gas and the analyser's gain")
-    return found
+    return judged_zero_span(fact, limits, baseline, failed)
 
 
 def calibration(
@@ -163,41 +93,26 @@ def calibration(
     previous: ev.Calibration | None = None,
     gas_percent: float | None = None,
 ) -> ev.Calibration:
-    """EN 14211 9.5.1. Drift is from `previous` as left to this one as found; the rest is judged as left."""
+    """`judged_calibration` from the individual measurements."""
+    return judged_calibration(calibration_readings(gas, found, left, gas_percent), limits, previous)
+
+
+def calibration_readings(
+    gas: float, found: Points, left: Points | None, gas_percent: float | None, air: ev.Pair | None = None
+) -> ev.Calibration:
+    """Yet to be judged."""
     final = left or found
     zero_sd, span_sd = final.zero.repeatability, final.span.repeatability
-    fact = ev.Calibration(
+    return ev.Calibration(
         verdict=Verdict.NONE,
         gas=gas,
         gas_percent=gas_percent,
+        air=air,
         found=found.response,
         left=left.response if left else None,
         repeatability_zero=zero_sd and min(zero_sd, 1e4),
         repeatability_span=span_sd and min(span_sd, 1e4),
     )
-    for points in (found, final):
-        for channel, name in CHANNELS.items():
-            if not ev.SLOPES[0] <= (slope := points.response.line(channel, gas)[1]) <= ev.SLOPES[1]:
-                doubt = (
-                    f"the {name} span less its zero is {slope:.3g} times the gas. Check that it arrived, "
-                    "that zero and span are not swapped, and that all are in nmol/mol (ppb)"
-                )
-                return fact.model_copy(update={"findings": (doubt,)})
-    failures = [text for channel in CHANNELS for text in _doubts(channel, final.response, gas, limits)]
-    judged = [
-        ("repeatability at zero", zero_sd, limits.repeatability_zero_ppb, "ppb"),
-        ("repeatability at span", span_sd and span_sd / gas * 100, limits.repeatability_span_percent, "%"),
-    ]
-    if previous:
-        drift = calibration_drift(previous, fact)
-        judged += [
-            ("zero drift", drift["zero_drift"], limits.calibration_zero_drift_ppb, "ppb"),
-            ("span drift", drift["span_drift_percent"], limits.calibration_span_drift_percent, "%"),
-        ]
-    for what, figure, limit, unit in judged:
-        if figure is not None and _reaches(figure, limit):
-            failures.append(f"{what} is {figure:.2f} {unit} (limit {limit:g})")
-    return fact.model_copy(update={"verdict": _verdict(failures), "findings": tuple(failures)})
 
 
 def converter(levels_percent: Sequence[float], limits: Limits) -> ev.Converter:
@@ -218,21 +133,34 @@ def converter(levels_percent: Sequence[float], limits: Limits) -> ev.Converter:
     )
 
 
-def titration(levels: Sequence[Titration], limits: Limits, gain_ratio: float = 1.0) -> ev.Converter:
+def titration(
+    levels: Sequence[Titration], limits: Limits, gain_ratio: float = 1.0, no2_ppb: Sequence[float] = ()
+) -> ev.Converter:
     """EN 14211 formula 17, from the mean of the NO steps on either side, which cancels a steady drift.
 
     `gain_ratio` is the NOx channel's slope over the NO channel's, from the last calibration.
+    `no2_ppb` is what each level should make, as the NO channel would read it.
     """
     efficiencies, doubts = [], []
-    for before, during, after in levels:
+    for (before, during, after), wanted in itertools.zip_longest(levels, no2_ppb):
         after = after or before
         no, nox = (before.no + after.no) / 2, (before.nox + after.nox) / 2
+        if (least := min(before.no, after.no)) < max(limits.least_span_ppb, wanted or 0):
+            doubts.append(
+                f"the NO did not arrive: it read {least:z.1f} ppb. Check the cylinder and the valves"
+            )
+            continue
         if (made := no - during.no) < limits.least_span_ppb:
             doubts.append(f"the ozone took only {made:.1f} ppb of NO: check the ozone generator")
             continue
         efficiencies.append(
             converter_efficiency_percent(no, nox / gain_ratio, during.no, during.nox / gain_ratio)
         )
+        if wanted and abs(made / wanted - 1) * 100 > limits.titration_level_percent:
+            doubts.append(
+                f"the ozone made {made:.0f} ppb of NO2 where the test needs about {wanted:.0f}: "
+                "check the ozone generator's lamp and its setting"
+            )
         if during.no < limits.least_span_ppb:
             doubts.append(f"only {during.no:.1f} ppb of NO was left: use less ozone or more NO")
         if abs(moved := after.nox - before.nox) > made * limits.titration_drift_percent / 100:
@@ -241,7 +169,9 @@ def titration(levels: Sequence[Titration], limits: Limits, gain_ratio: float = 1
                 "NO2 made: let the calibrator and the analyser warm up, and repeat the test"
             )
     if doubts:
-        return ev.Converter(verdict=Verdict.NONE, findings=tuple(doubts), levels_percent=tuple(efficiencies))
+        return ev.Converter(
+            verdict=Verdict.NONE, findings=tuple(dict.fromkeys(doubts)), levels_percent=tuple(efficiencies)
+        )
     return converter(efficiencies, limits)
 
 
@@ -255,10 +185,14 @@ def lack_of_fit(readings: Mapping[float, Series], limits: Limits) -> ev.LackOfFi
         )
         for channel, line in fits.items()
     }
-    for channel, line in fits.items():
-        if not ev.SLOPES[0] <= line.slope <= ev.SLOPES[1]:
-            doubt = f"{CHANNELS[channel]} read {line.slope:.3g} times the gas: check that the gas arrived"
-            return ev.LackOfFit(verdict=Verdict.NONE, findings=(doubt,), residuals=residuals)
+    doubts = list(_proof.absent_levels({level: series.mean for level, series in readings.items()}))
+    doubts += [
+        f"{CHANNELS[channel]} read {line.slope:.3g} times the gas: check that the gas arrived, and its unit"
+        for channel, line in fits.items()
+        if not ev.SLOPES[0] <= line.slope <= ev.SLOPES[1]
+    ]
+    if doubts:
+        return ev.LackOfFit(verdict=Verdict.NONE, findings=tuple(doubts[:1]), residuals=residuals)
     worst = max(line.worst_percent for line in fits.values())
     at_zero = max((line.at_zero for line in fits.values() if line.at_zero is not None), key=abs, default=None)
     judged = lack_of_fit_figures(worst, at_zero, limits)

@@ -9,9 +9,8 @@ from station import logbook
 from station.errors import InputError
 from station.metrology import events as ev
 from station.metrology.events import Event, Fact, Verdict, of_kind
-from station.metrology.formulas import detection_limit
-from station.metrology.history import History, calibration_drift, previous_calibration
-from station.metrology.verdicts import CHANNELS, Limits
+from station.metrology.history import History, previous_calibration
+from station.metrology.verdicts import CHANNELS, Limits, calibration_figures
 from station.operations import Operations
 from station.records import event_record
 from station.reports.common import Record, report
@@ -111,6 +110,8 @@ def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterat
     """A result without a verdict has readings, but nothing that follows from them."""
     if fact.verdict == Verdict.NONE:
         return
+    if isinstance(fact, ev.Result) and fact.response_s:
+        yield _figure("Response time", fact.response_s, "s")
     match fact:
         case ev.Calibration():
             yield from _of_calibration(fact, limits, previous_calibration(before, at))
@@ -154,27 +155,16 @@ def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterat
 def _of_calibration(
     fact: ev.Calibration, limits: Limits, previous: ev.Calibration | None
 ) -> Iterator[Record]:
-    final = fact.left or fact.found
-    assert final
-    if (sd := fact.repeatability_zero) is not None:
-        slope = min(final.line(channel, fact.gas)[1] for channel in CHANNELS)
-        yield _figure("Repeatability at zero", sd, PPB, _from(limits.repeatability_zero_ppb, PPB))
-        yield _figure("Detection limit", detection_limit(sd, slope), PPB)
-    if (sd := fact.repeatability_span) is not None:
-        yield _figure(
-            "Repeatability at span", 100 * sd / fact.gas, "%", _from(limits.repeatability_span_percent, "%")
-        )
-    if previous:
-        drift, since = calibration_drift(previous, fact), "drift since the last calibration"
-        yield _figure(
-            f"Zero {since}", drift["zero_drift"], PPB, _from(limits.calibration_zero_drift_ppb, PPB)
-        )
-        yield _figure(
-            f"Span {since}",
-            drift["span_drift_percent"],
-            "%",
-            _from(limits.calibration_span_drift_percent, "%"),
-        )
+    figures, since = calibration_figures(fact, previous), "drift since the last calibration"
+    for name, value, unit, limit in (
+        ("Repeatability at zero", figures.repeatability_zero_ppb, PPB, limits.repeatability_zero_ppb),
+        ("Detection limit", figures.detection_limit_ppb, PPB, None),
+        ("Repeatability at span", figures.repeatability_span_percent, "%", limits.repeatability_span_percent),
+        (f"Zero {since}", figures.zero_drift_ppb, PPB, limits.calibration_zero_drift_ppb),
+        (f"Span {since}", figures.span_drift_percent, "%", limits.calibration_span_drift_percent),
+    ):
+        if value is not None:
+            yield _figure(name, value, unit, _from(limit, unit) if limit else "")
 
 
 def _step(step: Record) -> Record:

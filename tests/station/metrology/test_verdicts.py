@@ -51,11 +51,98 @@ def test_an_implausible_first_check_is_no_baseline(zero, span):
     assert verdicts.zero_span(response(zero, span), LIMITS).verdict == "none"
 
 
-def test_a_permeation_tube_is_judged_on_nox_alone_and_unequal_channels_only_warn():
+def test_a_permeation_tube_spans_nox_alone_but_zero_gas_judges_both_channels():
     tube = verdicts.zero_span(response(0, 200, no_span=1), LIMITS, span_gas="NO2")
     assert (tube.verdict, tube.findings) == ("pass", ())
-    unequal = verdicts.zero_span(response(0, 400, no_span=370), LIMITS)
-    assert unequal.verdict == "pass" and "differ by 7.5 %" in unequal.findings[0]
+    moved = ev.Response(zero=ev.Pair(no=4, nox=0), span=ev.Pair(no=5, nox=200))
+    result = verdicts.zero_span(moved, LIMITS, events(tube)[0], "NO2")
+    assert (result.verdict, result.findings) == ("fail", ("the NO zero moved by +4.0 ppb (limit 4)",))
+    far = ev.Response(zero=ev.Pair(no=30, nox=0), span=ev.Pair(no=30, nox=200))
+    assert verdicts.zero_span(far, LIMITS, span_gas="NO2").verdict == "none"
+
+
+@pytest.mark.parametrize(("no_span", "verdict"), [(380, "pass"), (379, "fail"), (422, "fail")])
+def test_channels_over_5_percent_apart_are_an_action_until_a_calibration_corrects_them(no_span, verdict):
+    readings = response(0, 400, no_span=no_span)
+    result = verdicts.zero_span(readings, LIMITS)
+    assert result.verdict == verdict
+    calibrated = ev.Calibration(verdict="pass", gas=400, found=readings)
+    assert verdicts.judged_zero_span(result, LIMITS, calibration=calibrated).verdict == "pass"
+
+
+def pair(no, nox):
+    return ev.Pair(no=no, nox=nox)
+
+
+KERB = pair(150, 200)
+
+
+@pytest.mark.parametrize(
+    ("zero", "span", "verdict", "words"),
+    [
+        (pair(0, 0), pair(4, 4), "none", "no span gas arrived"),
+        (pair(0, 0), pair(70, 70), "none", "no span gas arrived"),
+        (pair(0, 0), pair(160, 215), "none", "only air"),
+        (pair(0, 0), pair(1, 400), "none", 'span_gas = "NO2"'),
+        (pair(140, 190), pair(400, 400), "none", "no zero gas arrived"),
+        (pair(150, 200), pair(550, 600), "fail", "NO zero moved"),  # an offset lifts the span too
+        (pair(0, 0), pair(200, 200), "fail", "check the cylinder first"),
+    ],
+)
+def test_a_gas_that_did_not_arrive_is_not_drift(zero, span, verdict, words):
+    fact = ev.ZeroSpan(verdict="none", air=KERB, response=ev.Response(zero=zero, span=span))
+    result = verdicts.judged_zero_span(fact, LIMITS, events(GOOD)[0])
+    assert result.verdict == verdict and words in "; ".join(result.findings)
+    assert bool(result.drift) == (verdict == "fail")
+
+
+def test_a_check_that_is_judged_again_stays_without_its_gas_and_keeps_its_warning():
+    weak = verdicts.zero_span(response(0, 200), LIMITS, gas_ppb=400)
+    stored = ev.ZeroSpan.model_validate_json(weak.model_dump_json())
+    older = ev.ZeroSpan.model_validate_json(weak.model_dump_json(exclude={"gas_ppb", "air", "response_s"}))
+    assert [verdicts.judged_zero_span(fact, LIMITS).verdict for fact in (stored, older)] == ["none", "none"]
+    slow = GOOD.model_copy(update={"response_s": 200.0, "findings": ("warning: slow",)})
+    assert verdicts.judged_zero_span(slow, LIMITS).findings == ("warning: slow",)
+
+
+def test_the_zeros_baseline_outlasts_a_span_cylinder():
+    fact = ev.ZeroSpan(verdict="none", response=response(5, 605))
+    assert verdicts.judged_zero_span(fact, LIMITS).verdict == "pass"
+    assert verdicts.judged_zero_span(fact, LIMITS, zero_baseline=events(GOOD)[0]).verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("zero", "span", "verdict", "words"),
+    [
+        (pair(0, 3.9), pair(400, 403.9), "pass", ""),
+        (pair(0, 4), pair(400, 404), "fail", "spent zero air"),
+        (pair(6, 0), pair(406, 400), "pass", ""),  # no gas has less NOx than NO
+        (pair(2, 5), pair(362, 365), "fail", "10 % of air leaked"),
+        (pair(5, 5), pair(365, 365), "pass", ""),
+        (pair(20, 50), pair(400, 400), "none", "no zero gas arrived"),
+        (pair(0, 0), pair(20, 50), "none", "no span gas arrived"),
+    ],
+)
+def test_a_first_calibration_proves_its_gases_as_found_and_as_left(zero, span, verdict, words):
+    doubted, sound = ev.Response(zero=zero, span=span), response(0, 400)
+    for found, left in ((doubted, None), (doubted, sound), (sound, doubted)):
+        fact = ev.Calibration(verdict="none", gas=400, air=pair(20, 50), found=found, left=left)
+        result = verdicts.judged_calibration(fact, LIMITS)
+        assert result.verdict == verdict and words in "; ".join(result.findings)
+
+
+@pytest.mark.parametrize(("made", "verdict"), [(26, "none"), (90, "none"), (92, "pass"), (170, "none")])
+def test_a_titration_must_make_about_the_no2_asked_for(made, verdict):
+    level = Titration(pair(481, 481), pair(481 - made, 481))
+    assert verdicts.titration([level], LIMITS, no2_ppb=[130]).verdict == verdict
+
+
+def test_a_cylinder_that_runs_out_is_blamed_neither_on_the_ozone_nor_on_linearity():
+    empty = Titration(pair(481, 481), pair(351, 481), pair(2, 2))
+    assert "the NO did not arrive" in verdicts.titration([empty], LIMITS).findings[0]
+    levels = {gas: Series([y], [y]) for gas, y in ((0, 0), (577, 577), (192, 192), (914, 300))}
+    result = verdicts.lack_of_fit(levels, LIMITS)
+    assert result.verdict == "none" and "no gas arrived at 914 ppb" in result.findings[0]
 
 
 @pytest.mark.parametrize(
