@@ -41,7 +41,13 @@ class FaultyAnalyser:
         _, no, nox = zip(*self._poll(CALIBRATION_MEASUREMENTS * self.response_s), strict=True)
         return statistics.fmean(no), statistics.fmean(nox)
 
-    def sample(self, start, seconds):
+    def adjust(self):
+        """Take out the drift so far. The analyser then drifts at a new rate."""
+        self.built = [replace(settings, **self._drift()) for settings in self.built]
+        for cell in self.cells:
+            cell.adjust()
+
+    def sample(self, start, seconds, poll_s=POLL_S):
         """The time, NO and NOx of each poll of ambient air, under site conditions drawn afresh."""
         self.t = start
         gain, offset = self._site()
@@ -55,14 +61,14 @@ class FaultyAnalyser:
                 * self._rectangular(self.figures.averaging_effect_percent),
             )
             cell.set_valve("sample")
-        return self._poll(seconds)
+        return self._poll(seconds, poll_s)
 
-    def _poll(self, seconds):
+    def _poll(self, seconds, poll_s=POLL_S):
         rows, end = [], self.t + seconds
         while self.t < end:
             shown = [cell.read() for cell in self.cells]
             rows.append((self.t, shown[0].no, shown[-1].nox))
-            self.t += POLL_S
+            self.t += poll_s
         return rows
 
     def _normal(self, percent):
@@ -93,17 +99,23 @@ class FaultyAnalyser:
             settings, noise_ppb=p.repeatability_zero * per_poll, noise_percent=100 * growth * per_poll
         )
 
+    def _drift(self):
+        p, random = self.figures, self.random
+        zero = random.uniform(-p.zero_drift, p.zero_drift) / DAYS_OF_DRIFT
+        span = random.uniform(-p.span_drift_percent, p.span_drift_percent) / DAYS_OF_DRIFT
+        return {
+            "no_zero_drift_ppb_per_day": zero,
+            "nox_zero_drift_ppb_per_day": zero,
+            "no_span_drift_percent_per_day": span,
+            "nox_span_drift_percent_per_day": span,
+        }
+
     def _cell(self, common):
         p, random = self.figures, self.random
-        zero_drift = random.uniform(-p.zero_drift, p.zero_drift) / DAYS_OF_DRIFT
-        span_drift = random.uniform(-p.span_drift_percent, p.span_drift_percent) / DAYS_OF_DRIFT
         return replace(
             common,
+            **self._drift(),
             seed=random.getrandbits(32),
-            no_zero_drift_ppb_per_day=zero_drift,
-            nox_zero_drift_ppb_per_day=zero_drift,
-            no_span_drift_percent_per_day=span_drift,
-            nox_span_drift_percent_per_day=span_drift,
             # Calibrated at the gas's level, the bent response is out by this share near zero.
             non_linearity=self._rectangular(p.lack_of_fit_percent) - 1,
             range_ppb=p.calibration_gas_level,

@@ -1,6 +1,6 @@
 """The stated uncertainty against errors injected into the physical model."""
 
-from benchmarks.coverage import DEMO, coverage, errors
+from benchmarks.coverage import DEMO, coverage, errors, whole_year
 from benchmarks.faulty_analyser import Departures
 from station.config import load_performance
 
@@ -15,3 +15,8 @@ def test_intervals_hold_the_truth_and_would_not_if_halved_or_doubled():
     assert plausible(coverage(found)).all(), coverage(found)
     assert not plausible(coverage(found * 2)).any()
     assert not plausible(coverage(found / 2)).any()
+
+
+def test_the_errors_of_days_and_years_are_of_the_size_stated():
+    found = abs(errors(load_performance(DEMO), 4, 1, Departures(), whole_year))
+    assert (found < 1.5).all() and (found.max(axis=(0, 2)) > 0.2).all(), found
