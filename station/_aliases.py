@@ -14,6 +14,7 @@ MOVED: dict[str, str] = {
     "station.metrology.verdicts:baseline": "station.metrology.history:baseline",
     "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
     "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
+    "station.publish.sparing:import_influxdb_client": "station.publish.posting:_imported",
     "station.config.environment": "station.config._settings",
     "station.metrology.uncertainty:annual_budget": "station.metrology._annual:annual_budget",
 }

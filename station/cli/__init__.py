@@ -20,6 +20,7 @@ COMMANDS = {
     "doctor": "doctor:doctor",
     "run": "run:run",
     "status": "status:status",
+    "rejected": "_rejected:rejected",
     "trace": "trace:trace",
     "check": "check:app",
     "due": "due:due",

@@ -114,3 +114,4 @@ class InfluxConfig(Destination):
     token: Secret | None = None
     token_file: ConfigPath | None = None
     gzip: bool | None = None  # unless the server is on this machine
+    revisions: Literal["overwrite", "append"] = "overwrite"

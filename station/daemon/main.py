@@ -15,6 +15,7 @@ from station import checks, publish, web
 from station.clock import Clock
 from station.config import Config
 from station.daemon import acquisition, actions, backfill, mending, status, trace, watch
+from station.daemon._threads import detach_threads
 from station.daemon.context import Connect, Pace, Station
 from station.daemon.recorder import Recorder
 from station.daemon.socket_server import SocketServer
@@ -31,6 +32,7 @@ async def running(
     config: Config, clock: Clock, pace: Pace | None = None, connect: Connect | None = None
 ) -> AsyncIterator[Station]:
     """The whole station, for as long as the block lasts. `connect` stands in for the wires."""
+    detach_threads()
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(_alone(config.station.data_dir))
         station = Station(config, clock, pace or Pace(), connect)

@@ -10,6 +10,7 @@ from typing import Any
 from drivers.link import Links
 from station import control
 from station.config import AnalyserConfig, Config
+from station.daemon._threads import detach_threads
 from station.doctor import host, instruments, settings
 from station.doctor.findings import Finding
 from station.errors import StationError
@@ -63,6 +64,7 @@ def _instruments(config: Config, only: str | None, found: Found) -> dict[str, di
 
 
 async def _alone(config: Config, only: str | None) -> dict[str, Any]:
+    detach_threads()
     links = Links()
     try:
         return await instruments.examine(config, links, only)
@@ -75,11 +77,18 @@ async def _outputs(config: Config) -> Found:
         return []
     from station.publish.probe import probe_influxdb, probe_mqtt
 
-    async def tried(name: str, probe: Callable[[Config], Awaitable[str]]) -> tuple[str, Finding]:
+    warnings: Found = []
+
+    async def tried(name: str, probe: Callable[..., Awaitable[str]]) -> tuple[str, Finding]:
+        def warn(test: str, text: str) -> None:
+            warnings.append((name, Finding(test, "warning", text)))
+
         try:
-            return name, Finding("connection", "ok", await probe(config))
+            return name, Finding("connection", "ok", await probe(config, warn))
         except StationError as error:
             return name, Finding("connection", "fail", str(error))
 
+    detach_threads()
     wanted = (("mqtt", config.mqtt, probe_mqtt), ("influxdb", config.influxdb, probe_influxdb))
-    return await asyncio.gather(*(tried(name, probe) for name, table, probe in wanted if table))
+    found = await asyncio.gather(*(tried(name, probe) for name, table, probe in wanted if table))
+    return sorted(found + warnings, key=lambda pair: pair[0] != "mqtt")

@@ -1,13 +1,10 @@
-"""One connection to an MQTT broker. All that we know of the insides of aiomqtt and paho is in this file.
-
-aiomqtt takes a refusal in an acknowledgement for success, ignores the broker's Receive Maximum, waits out
-its time-out when a broker hangs up before answering, and leaves the socket open when connecting fails.
-"""
+"""One connection to an MQTT broker, within the limits that it states."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
+import dataclasses
 import logging
 import math
 import secrets
@@ -24,14 +21,18 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from station.config.outputs import MqttConfig
 from station.errors import StationError
+from station.publish._client import Client, HungUpError
+from station.publish._limits import Limits
 from station.publish.reaching import RefusedError, UnreachableError, explained, tls_context, until_one_ends
 
 KEEPALIVE_S = 30
 ASK_VERSION_AFTER_S = 1.0
-MOST_IN_FLIGHT = 20
+MOST_IN_FLIGHT = 20  # with version 3.1.1, whose brokers cannot say how many they take
+_MOST_IN_FLIGHT_5 = 400
 MOST_INCOMING = 200
 MAX_PACKET_BYTES = 1_000_000
 _UNSUPPORTED_VERSION = 0x84
+_LESSER_WILL: dict[object, dict[str, Any]] = {0x9A: {"retain": False}, 0x9B: {"qos": 0}}  # by CONNACK's code
 _PASSING = (0x88, 0x89, 0x97, 0x9F)  # unavailable, busy, over quota, connecting too often
 _V5, _V3 = aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311
 # A broker without version 5 may just hang up, but so may one that is starting: hence the second try.
@@ -46,12 +47,16 @@ class Message(NamedTuple):
     retain: bool = False
 
 
-class _NotUnderstoodError(Exception):
-    """The broker hung up before answering."""
-
-
-class _WrongVersionError(_NotUnderstoodError):
+class _WrongVersionError(Exception):
     """The broker says that it lacks this version of the protocol."""
+
+
+class _WillError(RefusedError):
+    """The broker would take us with a last will that asks for less."""
+
+    def __init__(self, text: str, less: dict[str, Any]) -> None:
+        super().__init__(text)
+        self.less = less
 
 
 class _ClosingSocket(ssl.SSLSocket):
@@ -65,110 +70,116 @@ class _ClosingSocket(ssl.SSLSocket):
             raise
 
 
-class Connection(aiomqtt.Client):
+class Connection(Client):
     def __init__(self, config: MqttConfig, protocol: aiomqtt.ProtocolVersion, **options: Any) -> None:
+        self._most_in_flight = _MOST_IN_FLIGHT_5 if protocol is _V5 else MOST_IN_FLIGHT
         super().__init__(
             config.host,
             config.port,
+            config.timeout,
             protocol=protocol,
             timeout=math.inf,  # ours are around each call, since asyncio.wait_for can swallow a cancellation
             keepalive=KEEPALIVE_S,
             logger=_quiet,
             max_queued_incoming_messages=MOST_INCOMING,
+            max_inflight_messages=self._most_in_flight,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             **options,
         )
-        self._client.connect_timeout = config.timeout
         self.version = "5" if protocol is _V5 else "3.1.1"
+        self.limits = Limits()
         self.denied: set[str] = set()  # topics that the broker has refused
         self._config = config
-        self._window = asyncio.Semaphore(MOST_IN_FLIGHT)
-        self._answers: dict[int, asyncio.Future[ReasonCode]] = {}
-        self._dropped = False
+        self._window = asyncio.Semaphore(self._most_in_flight)
+
+    async def open(self) -> None:
+        async with self._patiently():
+            try:
+                await self.__aenter__()
+            except aiomqtt.MqttCodeError as error:
+                raise self._turned_away(getattr(error.rc, "value", None)) from None
+        self.limits = Limits.stated(self.welcome)
+        self._window = asyncio.Semaphore(min(self.limits.in_flight, self._most_in_flight))
 
     async def send(self, messages: Sequence[Message]) -> None:
-        """In order, at QoS 1. Returns when the broker has taken them all."""
+        """In order, and at QoS 1 if the broker has it. Returns when the broker has taken them all."""
         tasks = [asyncio.create_task(self._send(message)) for message in messages]
         try:
             await asyncio.gather(*tasks)
         finally:
             for task in tasks:
                 task.cancel()
+        if messages and not self.limits.qos:
+            await self.round_trip()
+
+    async def round_trip(self) -> None:
+        """Returns once the broker has read all that went before. UNSUBSCRIBE always gets an answer."""
+        async with self._patiently():
+            await self.unsubscribe(self._config.prefix)
 
     async def listen(self, topic: str) -> None:
         """With version 5 a message keeps its retain flag even if it is published while we are listening."""
-        options = SubscribeOptions(1, retainAsPublished=True) if self.version == "5" else None
-        with _explaining(self._config):
-            async with asyncio.timeout(self._config.timeout):
-                (answer,) = await self.subscribe(topic, 0 if options else 1, options)
+        options = SubscribeOptions(self.limits.qos, retainAsPublished=True) if self.version == "5" else None
+        async with self._patiently():
+            (answer,) = await self.subscribe(topic, 0 if options else 1, options)
         if isinstance(answer, ReasonCode) and answer.is_failure:
             raise self._refusal(f"subscribe to {topic}", answer)
 
     async def incoming(self) -> AsyncIterator[Message]:
         """Ends only by raising, as soon as the connection is lost."""
-        with _explaining(self._config):
+        with self._explaining():
             async for message in self.messages:
                 yield Message(message.topic.value, bytes(message.payload), bool(message.retain))
 
     async def leave(self) -> None:
         """Say goodbye, so that the broker discards the last will."""
-        with _explaining(self._config):
-            async with asyncio.timeout(self._config.timeout):
-                await self.__aexit__(None, None, None)
-
-    def drop(self) -> None:
-        """Close the socket without a word, so that the broker publishes the last will."""
-        self._dropped = True
-        self._client._sock_close()
-        for future in (self._connected, self._disconnected):
-            if not future.cancel() and not future.cancelled():
-                future.exception()  # or asyncio logs that nobody looked
+        async with self._patiently():
+            await self.__aexit__(None, None, None)
 
     async def _send(self, message: Message) -> None:
-        async with self._window:
-            with _explaining(self._config):
-                info = self._client.publish(message.topic, message.payload, 1, message.retain)
-                if info.rc:
-                    raise ConnectionError
-                self._answers[info.mid] = self._loop.create_future()
-                async with asyncio.timeout(self._config.timeout):
-                    answer = await self._answers[info.mid]
-        if answer.is_failure:
-            self.denied.add(message.topic)
-            raise self._refusal(f"publish to {message.topic}", answer)
+        topic, payload, retain = message.topic, message.payload, message.retain and self.limits.retain
+        if len(payload) > self.limits.room(topic):
+            self.denied.add(topic)
+            raise RefusedError(
+                f"a message to {topic} is too large for {self._config.address}, whose maximum packet size is "
+                f"{self.limits.packet_bytes:,} bytes. Raise that (max_packet_size in mosquitto)."
+            )
+        async with self._window, self._patiently():
+            if not self.limits.qos:
+                await self.publish(topic, payload, 0, retain)
+            elif (answer := await self.acknowledged(topic, payload, retain)).is_failure:
+                self.denied.add(topic)
+                raise self._refusal(f"publish to {topic}", answer)
 
     def _refusal(self, what: str, answer: ReasonCode) -> StationError:
         kind = UnreachableError if answer.value in _PASSING else RefusedError
         return kind(f"{self._config.address} does not let us {what} ({answer}). Check its access list.")
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any = None) -> None:
-        self._window = asyncio.Semaphore(min(getattr(properties, "ReceiveMaximum", 65535), MOST_IN_FLIGHT))
-        if code.value == _UNSUPPORTED_VERSION and not self._connected.done():
-            self._connected.set_exception(_WrongVersionError())
-        super()._on_connect(client, userdata, flags, code, properties)
+    def _turned_away(self, code: object) -> Exception:
+        refuses = f"{self._config.address} refuses the connection ({self.said})."
+        if code == _UNSUPPORTED_VERSION:
+            return _WrongVersionError()
+        if code in _PASSING:
+            return UnreachableError(f"{self._config.address} says: {self.said}. Check the broker.")
+        if code in _LESSER_WILL:
+            return _WillError(f"{refuses} Check the broker's limits.", _LESSER_WILL[code])
+        return RefusedError(f"{refuses} Check username and password, client_id, and the broker's log.")
 
-    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
-        if not self._connected.done():
-            self._connected.set_exception(_NotUnderstoodError())
-        elif not self._connected.cancelled():
-            super()._on_disconnect(*arguments, **options)
+    @contextlib.asynccontextmanager
+    async def _patiently(self) -> AsyncIterator[None]:
+        with self._explaining():
+            async with asyncio.timeout(self._config.timeout):
+                yield
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, properties: Any) -> None:
-        if (answer := self._answers.pop(mid, None)) and not answer.done():
-            answer.set_result(code)
-
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        if self._dropped:  # the thread that connects cannot be cancelled, and has got through too late
-            sock.close()
-            raise ConnectionAbortedError
-        super()._on_socket_open(client, userdata, sock)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        def register() -> None:
-            if client.socket() is sock:  # once it is closed, its number may belong to something else
-                self._loop.add_writer(sock.fileno(), client.loop_write)
-
-        self._loop.call_soon_threadsafe(register)
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (aiomqtt.MqttError, OSError) as error:
+            if self.said:
+                text = f"{self._config.address} ended the connection ({self.said}). See the broker's log."
+                raise UnreachableError(text) from None
+            raise explained(self._config, error) from None
 
 
 @contextlib.asynccontextmanager
@@ -181,25 +192,25 @@ async def connected(
         context.sslsocket_class = _ClosingSocket
     limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     limits.MaximumPacketSize = MAX_PACKET_BYTES
-    options = {
-        "identifier": client_id,
-        "username": username,
-        "password": password,
-        "tls_context": context,
-        "will": will and aiomqtt.Will(will.topic, will.payload, 1, will.retain),
-    }
-    refused_5 = False
-    for version in _VERSIONS[config.protocol]:
-        if version is _V5 and refused_5:
-            continue
-        connection = Connection(config, version, properties=limits if version is _V5 else None, **options)
+    options = {"identifier": client_id, "username": username, "password": password, "tls_context": context}
+    last_will = aiomqtt.Will(will.topic, will.payload, 1, will.retain) if will else None
+    versions = list(_VERSIONS[config.protocol])
+    while versions:
+        version = versions[0]
+        properties = limits if version is _V5 else None
+        connection = Connection(config, version, properties=properties, will=last_will, **options)
         asking = [_ask_version(config, context)] if version is _V5 and config.protocol == "auto" else []
         try:
-            try:
-                await until_one_ends(_enter(config, connection), *asking)
-            except _NotUnderstoodError as error:
-                refused_5 = isinstance(error, _WrongVersionError)
-                continue
+            await until_one_ends(connection.open(), *asking)
+        except HungUpError:
+            del versions[0]
+        except _WrongVersionError:
+            versions = [other for other in versions if other is not version]
+        except _WillError as error:
+            if not last_will or last_will == (lesser := dataclasses.replace(last_will, **error.less)):
+                raise
+            last_will = lesser
+        else:
             yield connection
             return
         finally:
@@ -208,19 +219,6 @@ async def connected(
         f"{config.address} hung up or did not understand us. Check that it is an MQTT broker, "
         f"and whether it wants {'cert_file' if config.tls else 'mqtts://'} or another protocol version."
     )
-
-
-async def _enter(config: MqttConfig, connection: Connection) -> None:
-    with _explaining(config):
-        try:
-            async with asyncio.timeout(config.timeout):
-                await connection.__aenter__()
-        except aiomqtt.MqttCodeError as error:
-            if getattr(error.rc, "value", None) in _PASSING:
-                raise UnreachableError(f"{config.address} says: {error.rc}. Check the broker.") from None
-            raise RefusedError(
-                f"{config.address} refuses the connection ({error.rc}). Check username and password."
-            ) from None
 
 
 async def _ask_version(config: MqttConfig, context: ssl.SSLContext | None) -> None:
@@ -232,19 +230,8 @@ async def _ask_version(config: MqttConfig, context: ssl.SSLContext | None) -> No
     await asyncio.sleep(ASK_VERSION_AFTER_S)
     bare = Connection(config, _V5, identifier=f"noxversion{secrets.token_hex(6)}", tls_context=context)
     try:
-        await _enter(config, bare)
-    except _WrongVersionError:
-        raise
-    except (StationError, _NotUnderstoodError):
-        pass
+        with contextlib.suppress(StationError, HungUpError):
+            await bare.open()
     finally:
         bare.drop()
     await asyncio.Event().wait()
-
-
-@contextlib.contextmanager
-def _explaining(config: MqttConfig) -> Iterator[None]:
-    try:
-        yield
-    except (aiomqtt.MqttError, OSError) as error:
-        raise explained(config, error) from None

@@ -7,7 +7,10 @@ import base64
 import contextlib
 import json
 import re
-from collections.abc import AsyncIterator
+import ssl
+import time
+from collections.abc import AsyncIterator, Mapping
+from email.utils import mktime_tz, parsedate_tz
 from typing import NamedTuple
 
 import aiohttp
@@ -19,6 +22,7 @@ from station.publish.reaching import RefusedError, UnreachableError, explained, 
 from station.text import printable
 
 MAX_REASON = 500
+_LONGEST_RETRY_AFTER_S = 3600
 _TOO_OLD = re.compile(r"(beyond|outside)\b.{0,20}retention", re.IGNORECASE)
 # Not "partial write" alone, which a cluster also says when too few of its nodes answered.
 _BAD_LINE = re.compile(r"type conflict|(unable|failed) to parse|parsing failed", re.IGNORECASE)
@@ -45,6 +49,9 @@ class Rejection(NamedTuple):
 class Database:
     def __init__(self, config: InfluxConfig, post: Post, secrets: list[str]) -> None:
         self._config, self._post, self._secrets = config, post, secrets
+        self._headers: Mapping[str, str] = {}  # of the last answer
+        self._login: str | None = None
+        self._context: ssl.SSLContext | None = None
 
     async def write(self, text: str) -> Rejection | None:
         """Raises StationError where the lines must wait."""
@@ -67,8 +74,36 @@ class Database:
         if status in (400, 413, 422) or (status == 500 and answer.blames_lines):
             return answer
         if status in (408, 429) or status >= 500:
-            raise UnreachableError(f"{said} Check the server.")
+            wait_s = _retry_after_s(self._headers)
+            cure = f"It asks us to wait {wait_s:.0f} s." if wait_s else "Check the server."
+            raise UnreachableError(f"{said} {cure}", wait_s=wait_s)
         raise self.misdirected(answer)
+
+    async def wrong_mode(self) -> str | None:
+        """A warning if revisions would not reliably overwrite their points here. Call it after a write."""
+        config = self._config
+        if config.revisions == "append":
+            return None
+        headers = self._headers
+        if not (_cannot_overwrite(config.host, headers) or "X-Influxdb-Version" in headers):
+            headers = await self._ping()  # InfluxDB 3 names itself only there
+        if not (product := _cannot_overwrite(config.host, headers)):
+            return None
+        return (
+            f"{config.address} is {product}, which does not reliably overwrite a point, so an invalidated "
+            'value can stay valid there. Set influxdb.revisions = "append", and query the last revision.'
+        )
+
+    async def _ping(self) -> Mapping[str, str]:
+        url, login = f"{self._config.address}/ping", {"Authorization": self._login} if self._login else {}
+        with contextlib.suppress(aiohttp.ClientError, OSError):
+            async with (
+                asyncio.timeout(self._config.timeout),
+                aiohttp.ClientSession(headers=login) as session,
+                session.get(url, ssl=self._context or True, allow_redirects=False) as response,
+            ):
+                return response.headers
+        return {}
 
     def misdirected(self, answer: Rejection) -> RefusedError:
         return RefusedError(
@@ -94,5 +129,32 @@ async def opened(config: InfluxConfig) -> AsyncIterator[Database]:
     basic = base64.b64encode(f"{username}:{password or ''}".encode()).decode() if username else None
     login = f"Token {token}" if token else basic and f"Basic {basic}"
     context = await asyncio.to_thread(tls_context, config)
-    async with poster(config)(config, login, context) as post:
-        yield Database(config, post, [text for text in (token, basic, password) if text])
+
+    def heard(headers: Mapping[str, str]) -> None:
+        database._headers = headers
+
+    async with poster(config, heard)(config, login, context) as post:
+        database = Database(config, post, [text for text in (token, basic, password) if text])
+        database._login, database._context = login, context
+        yield database
+
+
+def _cannot_overwrite(host: str, headers: Mapping[str, str]) -> str | None:
+    """The product's name, if it is one of those."""
+    build, version = (headers.get(f"X-Influxdb-{name}", "").lower() for name in ("Build", "Version"))
+    if "cloud" in build or host.endswith((".influxdata.com", ".influxdb.io")):
+        return "InfluxDB Cloud"
+    if re.match(r"v?3\b", version):
+        return "InfluxDB 3"
+    return "VictoriaMetrics" if "X-Server-Hostname" in headers and not build else None
+
+
+def _retry_after_s(headers: Mapping[str, str]) -> float:
+    """Seconds or a date (RFC 9110, 10.2.3). A date counts from the server's own: our clock may be out."""
+    with contextlib.suppress(ValueError, OverflowError):
+        text = headers.get("Retry-After", "").strip()
+        if then := parsedate_tz(text):
+            now = parsedate_tz(headers.get("Date", ""))
+            text = str(mktime_tz(then) - (mktime_tz(now) if now else time.time()))
+        return min(max(0, float(text)), _LONGEST_RETRY_AFTER_S)
+    return 0

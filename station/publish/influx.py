@@ -20,7 +20,6 @@ from station.publish import lines
 from station.publish.database import Database, Rejection, opened
 from station.publish.lines import Line
 from station.publish.output import Output
-from station.publish.posting import poster
 from station.publish.reaching import until_one_ends
 from station.store import StoreError
 from station.store.values import Value
@@ -39,9 +38,9 @@ class InfluxOutput(Output):
     live_waiting = 30
 
     def __init__(self, station: Station, config: InfluxConfig) -> None:
-        super().__init__(station, config, config.bucket, config.org)
+        self._append = config.revisions == "append"
+        super().__init__(station, config, config.bucket, config.org, *["append"] * self._append)
         self._config = config
-        poster(config)  # for its import, which must not hold up a poll
         self._ahead: dict[tuple[str, str, str], Value] = {}  # the last to go ahead of a backlog
         self._rejected_at = math.inf
         self._live_rejected = False
@@ -49,6 +48,7 @@ class InfluxOutput(Output):
     async def session(self) -> None:
         async with opened(self._config) as database:
             await self._prove(database)
+            self._reached()
             await until_one_ends(
                 self.follow(functools.partial(self._send, database)), self._pass_on(database)
             )
@@ -60,7 +60,9 @@ class InfluxOutput(Output):
 
     async def _prove(self, database: Database) -> None:
         """Raise unless the server takes lines at all."""
-        if (rejection := await database.write(str(self._status()))) and not rejection.blames_lines:
+        with self._timed():
+            rejection = await database.write(str(self._status()))
+        if rejection and not rejection.blames_lines:
             raise database.misdirected(rejection)
 
     async def _send(
@@ -71,10 +73,10 @@ class InfluxOutput(Output):
         current: Sequence[Value],
     ) -> None:
         self._ahead |= {(v.analyser, v.period, v.pollutant): v for v in current}
-        every = [lines.value_line(self.id, self._latest(value)) for value in values]
+        every = [lines.value_line(self.id, self._latest(value), self._append) for value in values]
         if events:
             log_of_events = await self.station.read(lambda ops: list(ops.store.events.all()))
-            every += lines.event_lines(self.id, events, log_of_events)
+            every += lines.event_lines(self.id, events, log_of_events, self._append)
         # Servers differ on which of two lines for one point in one request wins.
         last = {(line.series, line.t_ns): line for line in every}
         if rejected := await self._sift(database, list(last.values())):
@@ -86,7 +88,7 @@ class InfluxOutput(Output):
         """An old revision in the backlog must not overwrite the one that went ahead."""
         ahead = self._ahead.get((value.analyser, value.period, value.pollutant), value)
         later = ahead.start == value.start and ahead.seq > value.seq and ahead.computed >= value.computed
-        return ahead if later else value
+        return ahead if later and not self._append else value
 
     async def _sift(self, database: Database, batch: list[Line]) -> list[tuple[Line, Rejection]]:
         """Write all that the server will take, halving a rejected request until its bad lines stand alone.
@@ -122,13 +124,14 @@ class InfluxOutput(Output):
         self.state.rejected += len(rejected)
         self._rejected_at = self.station.clock.monotonic()
         text = (
-            f"InfluxDB rejected {self.state.rejected:,} of our lines, which are set aside in the store. "
+            f"InfluxDB rejected {self.state.rejected:,} of our lines, which `station rejected` lists. "
             f"The last reason: {rejected[-1][1].reason}. Mend that, and change influxdb.resend to send again."
         )
         self.station.alarms.set("", "influxdb_rejected", text, "warning")
 
     async def _pass_on(self, database: Database) -> None:
         """Live readings go a few at a time, and are not worth a second try."""
+        self.station.alarms.set("", "influxdb_revisions", await database.wrong_mode(), "warning")
         status_at = time.monotonic()
         while True:
             await self.stirred_within(STATUS_EVERY_S)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from influxdb_client import Point
 
 from station.alarms import Standing
 from station.metrology.events import Alarm, Event, Fact, Result, Retraction, standing
@@ -15,9 +17,7 @@ from station.text import printable
 MAX_STRING = 4000
 _VALUE_TAGS = ("station", "analyser", "pollutant", "period")
 _LIVE_NUMBERS = ("no", "no2", "nox", "no_ppb", "no2_ppb", "nox_ppb", "raw_no_ppb", "raw_nox_ppb")
-# A backslash cannot be escaped in a name in the same way on every server.
-_NAME = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\\": "/"})
-_STRING = str.maketrans({'"': r"\"", "\\": r"\\"})
+_REVISION_TAG = "rev"  # InfluxDB 3 refuses a tag with the name of a field
 
 
 class Line(NamedTuple):
@@ -31,14 +31,18 @@ class Line(NamedTuple):
 
 def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], t_ns: int) -> Line:
     """Fields that are None, NaN or infinite are left out, and so are empty tags."""
-    series = "".join(f",{key}={_name(text)}" for key, text in sorted(tags.items()) if text)
-    pairs = (f"{_name(key)}={text}" for key, value in fields.items() if (text := _field(value)))
-    return Line(measurement + series, ",".join(pairs), t_ns)
+    point = Point(measurement)
+    for key, text in tags.items():
+        point.tag(key, _name(text))
+    for key, value in fields.items():
+        point.field(_name(key), printable(value[:MAX_STRING]) if isinstance(value, str) else value)
+    series, pairs = re.split(r"(?<!\\) ", point.to_line_protocol() or " ", maxsplit=1)
+    return Line(series, pairs, t_ns)
 
 
-def value_line(station: str, value: Value) -> Line:
+def value_line(station: str, value: Value, append: bool = False) -> Line:
     record = value_record(station, value)
-    tags = {key: record.pop(key) for key in _VALUE_TAGS}
+    tags = {key: record.pop(key) for key in _VALUE_TAGS} | {_REVISION_TAG: str(value.revision) * append}
     record |= {"flags": ",".join(record["flags"]), "has_value": record["value"] is not None}
     return line("air_quality", tags, record, value.start * 10**9)
 
@@ -62,11 +66,14 @@ def status_line(station: str, t: float, alarms: Sequence[Standing]) -> Line:
     return line("station_status", {"station": station}, fields, _ns(t))
 
 
-def event_lines(station: str, events: Sequence[Event[Fact]], log: Sequence[Event[Fact]]) -> Iterator[Line]:
+def event_lines(
+    station: str, events: Sequence[Event[Fact]], log: Sequence[Event[Fact]], append: bool = False
+) -> Iterator[Line]:
     """`log` is every event, to tell what has been retracted. A retraction writes its check's point again."""
     if any(isinstance(event.fact, Result | Retraction) for event in events):
         by_id, kept = {event.id: event for event in log}, {event.id for event in standing(log)}
-    for event in events:
+    for cause in events:
+        event = cause
         while isinstance(event.fact, Retraction) and event.fact.event in by_id:
             event = by_id[event.fact.event]
         fact, tags = event.fact, {"station": station, "analyser": event.analyser}
@@ -78,6 +85,9 @@ def event_lines(station: str, events: Sequence[Event[Fact]], log: Sequence[Event
             figures = dict(_figures(fact.model_dump(exclude={"started", "baseline"})))
             fields = {"verdict": fact.verdict.value, "findings": "; ".join(fact.findings), "by": event.by}
             fields |= {"event": event.id, "retracted": event.id not in kept}
+            if append and cause.id != event.id:
+                tags[_REVISION_TAG] = str(cause.id)
+                fields |= {"event": cause.id, "revises": event.id}
             yield line("checks", tags | {"check": fact.check}, fields | figures, t_ns)
 
 
@@ -98,17 +108,5 @@ def _ns(t: float) -> int:
 
 
 def _name(text: str) -> str:
-    return printable(text).translate(_NAME)
-
-
-def _field(value: object) -> str | None:
-    match value:
-        case bool():
-            return "true" if value else "false"
-        case int():
-            return f"{value}i"
-        case float() if math.isfinite(value):
-            return repr(float(value))
-        case str():
-            return f'"{printable(value[:MAX_STRING]).translate(_STRING)}"'
-    return None
+    """A backslash cannot be escaped in a name in the same way on every server."""
+    return printable(text).replace("\\", "/")

@@ -11,7 +11,7 @@ import random
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import Any
 
 from station.config.outputs import Destination
@@ -32,7 +32,9 @@ log = logging.getLogger(__name__)
 # Real seconds, all of them: servers do not follow a simulated clock.
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 30.0
-BATCH_S = 0.4  # batches shrink to last about this long, since new values wait for the one under way
+_LASTED_S = 60.0  # only a connection this old ends an outage; a rival client's longest wait is shorter
+# New values wait for the batch under way, so it may add only about this to the server's own delay.
+BATCH_S = 0.4
 BEHIND_S = 1.0  # after this long on a backlog, the current values go ahead of it
 SAVE_EVERY_S = 2.0
 FAREWELL_S = 3.0
@@ -62,7 +64,9 @@ class Output(ABC):
         self._cursor: Cursor | None = None
         self._saved: Cursor | None = None
         self._size = self.largest_batch // 4
+        self._delay_s = 0.0  # what the server last took to acknowledge next to nothing
         self._failing_since: float | None = None
+        self._connected_at = math.inf  # when this session reached its server
         self._news, self._moved = station.watch(), station.watch()
         self._stopping = False
         self._idle = asyncio.Event()  # there is no session
@@ -76,6 +80,21 @@ class Output(ABC):
     @abstractmethod
     async def session(self) -> None:
         """Connect and `follow`. Returns when the daemon stops, and raises StationError on any failure."""
+
+    def _reached(self) -> None:
+        self._connected_at = time.monotonic()
+
+    @property
+    def _lasted(self) -> bool:
+        return time.monotonic() - self._connected_at >= _LASTED_S
+
+    @contextlib.contextmanager
+    def _timed(self, size: int = 1) -> Iterator[None]:
+        """Around the sending of `size` records. What a few of them take, no smaller batch would save."""
+        began = time.monotonic()
+        yield
+        if 0 < size <= SMALLEST_BATCH:
+            self._delay_s = time.monotonic() - began
 
     async def follow(self, send: Send) -> None:
         """Send what the store has and whatever it gets, until the daemon stops."""
@@ -100,7 +119,10 @@ class Output(ABC):
                 newest_seq = batch.start.seq + batch.backlog
                 current = await self.station.read(functools.partial(cursor.current, kinds=everything))
                 await bring_up_to_date(current)
-            await send(batch.values, batch.events, current)
+            sending = time.monotonic()
+            with self._timed(max(len(batch.values), len(batch.events))):
+                await send(batch.values, batch.events, current)
+            took = time.monotonic() - sending
             sent = set(batch.values)
             given |= {(v.analyser, v.period, v.pollutant): v for v in current if v in sent}
             self._acknowledged(batch)
@@ -113,7 +135,7 @@ class Output(ABC):
             if last_round:
                 return
             if more or len(batch.events) == self._size:
-                pace = min(BATCH_S / max(time.monotonic() - started, 1e-3), 2)
+                pace = min((BATCH_S + 2 * self._delay_s) / max(took, 1e-3), 2)
                 self._size = min(max(round(self._size * pace), SMALLEST_BATCH), self.largest_batch)
             else:
                 await self._news.wait()
@@ -145,10 +167,12 @@ class Output(ABC):
         if not self.state.connected:
             log.info("%s: publishing to %s", self.name, self._address)
             self.station.alarms.set("", f"{self.name}_refused", None)
-        self.state.connected, self.state.error, self._failing_since = True, None, None
+        self.state.connected, self.state.error = True, None
 
     def _failed(self, error: StationError) -> float:
         """Returns how long to wait: longer as the outage lasts, and not in step with other stations."""
+        if self._lasted:
+            self._failing_since = None
         if not isinstance(error, UnreachableError | StoreError):
             self.station.alarms.set("", f"{self.name}_refused", f"{error} Data wait in the store.")
         elif self._failing_since is None:
@@ -158,7 +182,8 @@ class Output(ABC):
         self.state.error = str(error)
         self._size = max(self._size // 2, SMALLEST_BATCH)  # it may have been too much for the link
         wait = FIRST_RETRY_S + (time.monotonic() - self._failing_since) / 20
-        return min(wait, LONGEST_RETRY_S) * random.uniform(0.7, 1)
+        asked = error.wait_s if isinstance(error, UnreachableError) else 0
+        return max(min(wait, LONGEST_RETRY_S) * random.uniform(0.7, 1), asked * random.uniform(1, 1.1))
 
     async def _keep_publishing(self) -> None:
         while not self._stopping:
@@ -169,7 +194,7 @@ class Output(ABC):
             except StationError as error:
                 wait = self._failed(error)
             finally:
-                self.state.connected = False
+                self.state.connected, self._connected_at = False, math.inf
                 self._idle.set()
             await asyncio.sleep(wait)
 
@@ -201,7 +226,8 @@ class Output(ABC):
         self._stopping = True
         self._news.set()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(FAREWELL_S):
+            # A session that is still looking for its server has no farewell to make.
+            async with asyncio.timeout(FAREWELL_S if self._connected_at < math.inf else 0):
                 await self._idle.wait()
         await self._save()
 

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import gzip
 import ipaddress
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 import aiohttp
+from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
+from influxdb_client.rest import ApiException
 
 from station.config.outputs import InfluxConfig
-from station.publish.sparing import import_influxdb_client
 
 MAX_ANSWER_BYTES = 65_536
 
@@ -25,24 +27,26 @@ Poster = Callable[
 ]
 
 
-def poster(config: InfluxConfig) -> Poster:
-    """influxdb-client is large and slow to import, and only v2 needs it. Call this before polling begins."""
-    if config.api == "v1":
-        return _v1
-    import_influxdb_client()
-    return _v2
+def poster(config: InfluxConfig, heard: Callable[[Mapping[str, str]], None] = lambda _: None) -> Poster:
+    """`heard` is given the headers of each answer."""
+
+    class Bounded(aiohttp.ClientResponse):
+        """influxdb-client would read an answer of any length, and keep its headers to itself."""
+
+        async def read(self) -> bytes:
+            heard(self.headers)
+            try:
+                return await self.content.readexactly(MAX_ANSWER_BYTES)
+            except asyncio.IncompleteReadError as whole:
+                return whole.partial
+            finally:
+                self.release()
+
+    return functools.partial(_v1 if config.api == "v1" else _v2, Bounded)
 
 
-class _Bounded(aiohttp.ClientResponse):
-    """influxdb-client would read an answer of any length."""
-
-    async def read(self) -> bytes:
-        try:
-            return await self.content.readexactly(MAX_ANSWER_BYTES)
-        except asyncio.IncompleteReadError as whole:
-            return whole.partial
-        finally:
-            self.release()
+def _imported() -> None:
+    """influxdb-client comes with this module."""
 
 
 def _compresses(config: InfluxConfig) -> bool:
@@ -54,7 +58,12 @@ def _compresses(config: InfluxConfig) -> bool:
 
 
 @contextlib.asynccontextmanager
-async def _v1(config: InfluxConfig, login: str | None, context: ssl.SSLContext | None) -> AsyncIterator[Post]:
+async def _v1(
+    answer: type[aiohttp.ClientResponse],
+    config: InfluxConfig,
+    login: str | None,
+    context: ssl.SSLContext | None,
+) -> AsyncIterator[Post]:
     database, _, policy = config.bucket.partition("/")
     query = {"db": database, "precision": "ns"} | ({"rp": policy} if policy else {})
     headers = {"Content-Type": "text/plain; charset=utf-8"} | ({"Authorization": login} if login else {})
@@ -68,16 +77,18 @@ async def _v1(config: InfluxConfig, login: str | None, context: ssl.SSLContext |
             return response.status, await response.read()
 
     async with aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(ssl=context or True), headers=headers, response_class=_Bounded
+        connector=aiohttp.TCPConnector(ssl=context or True), headers=headers, response_class=answer
     ) as session:
         yield post
 
 
 @contextlib.asynccontextmanager
-async def _v2(config: InfluxConfig, login: str | None, context: ssl.SSLContext | None) -> AsyncIterator[Post]:
-    from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
-    from influxdb_client.rest import ApiException
-
+async def _v2(
+    answer: type[aiohttp.ClientResponse],
+    config: InfluxConfig,
+    login: str | None,
+    context: ssl.SSLContext | None,
+) -> AsyncIterator[Post]:
     async def post(body: bytes) -> tuple[int, bytes]:
         try:
             return 204 if await writer.write(config.bucket, record=body) else 200, b""
@@ -91,7 +102,7 @@ async def _v2(config: InfluxConfig, login: str | None, context: ssl.SSLContext |
         enable_gzip=_compresses(config),
         ssl_context=context or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),  # or it loads every authority
         allow_redirects=False,
-        client_session_kwargs={"response_class": _Bounded},
+        client_session_kwargs={"response_class": answer},
     ) as client:
         if login:
             client.api_client.set_default_header("Authorization", login)

@@ -16,6 +16,10 @@ from station.errors import StationError
 class UnreachableError(StationError):
     """The server cannot take data just now. That may pass by itself."""
 
+    def __init__(self, *text: object, wait_s: float = 0.0) -> None:
+        super().__init__(*text)
+        self.wait_s = wait_s  # the least time before the next try
+
 
 class RefusedError(StationError):
     """The server will take no data until a person changes something."""
@@ -31,6 +35,9 @@ def tls_context(config: Destination) -> ssl.SSLContext | None:
         raise RefusedError(
             f"cannot use ca_file {config.ca_file}: {_cause(error)}. Name a readable certificate in PEM form."
         ) from None
+    # From Python 3.13 it is on, and refuses an authority that is made as mosquitto's manual says, for lack of
+    # the key usage extension. The chain, the dates and the host's name are checked without it.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if config.cert_file:
             context.load_cert_chain(config.cert_file, config.key_file, password="")  # or OpenSSL would prompt
@@ -52,9 +59,10 @@ def explained(config: Destination, error: BaseException) -> StationError:
         return UnreachableError(f"{where} does not answer. Check the server and the link, or raise timeout.")
     if isinstance(inner, ssl.SSLCertVerificationError):
         error = getattr(inner, "certificate_error", inner)
+        cure = "Check that ca_file is its authority" if config.ca_file else "Set ca_file to its authority"
         return RefusedError(
             f"the certificate of {where} is not trusted: {_cause(error)}. "
-            "Set ca_file to its authority, and check the host's name and this machine's clock."
+            f"{cure}, and check the host's name and this machine's clock."
         )
     cure = "Check the url, the server and the link."
     if inner:

@@ -124,9 +124,11 @@ class MockInflux:
     def __init__(self, bad=lambda line: False, refusal=None, partial=False):
         self.bad, self.refusal, self.partial = bad, refusal, partial
         self.answer, self.lines, self.requests = None, [], []
+        self.headers, self.ping = {}, {}  # the headers of every answer, and of that to /ping
 
     async def __aenter__(self):
         app = web.Application()
+        app.router.add_get("/ping", self._ping)
         app.router.add_route("*", "/{path:.*}", self._write)
         self._runner = web.AppRunner(app, access_log=None)
         await self._runner.setup()
@@ -142,6 +144,9 @@ class MockInflux:
         pattern = r"air_quality,.*period=(\w+),pollutant=(\w+),.*start=\"(.*?)\""
         return [match.groups() for line in self.lines if (match := re.match(pattern, line))]
 
+    async def _ping(self, request):
+        return web.Response(status=204, headers=self.headers | self.ping)
+
     async def _write(self, request):
         self.requests.append(request)
         lines = (await request.text()).splitlines()
@@ -149,6 +154,8 @@ class MockInflux:
         if not answer or (self.partial and not self.answer):
             self.lines += [line for line in lines if not self.bad(line)]
         if not answer:
-            return web.Response(status=204)
+            return web.Response(status=204, headers=self.headers)
         key = "error" if request.path == "/write" else "message"
-        return web.json_response({key: answer[1]}, status=answer[0], headers={"Location": "/elsewhere"})
+        return web.json_response(
+            {key: answer[1]}, status=answer[0], headers={"Location": "/elsewhere", **self.headers}
+        )
