@@ -7,6 +7,7 @@ each in a transaction of its own. So a crash loses nothing, and no job holds the
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from station.metrology import averages
 from station.metrology.adjust import memory_s
 from station.metrology.flags import Flag
 from station.metrology.history import History
-from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
+from station.metrology.periods import SECONDS, Period, Series, Values, ceil_to, edges, floor_to
 from station.metrology.quarters import finished, quarters
 from station.metrology.samples import Ints, Samples, State
 from station.metrology.spans import overlapping
@@ -110,29 +111,55 @@ def _days(store: Store, analyser: str, history: History, stale: Stale) -> tuple[
     extent = store.values.extent(analyser, "hour")
     if extent is None:
         return math.inf, {}
-    # Hours follow UTC and belong to the day in which they begin.
     start = floor_to(max(stale.start, extent[0]), HOUR)
     year = edges("year", start, start + 1, offset)
     done_until = ceil_to(int(year[1]), HOUR)
     ends = [s.end for s in store.progress.stale(analyser) if s.start < done_until]
     if start > extent[1] + 366 * DAY or start >= max(ends):
         return max(stale.end, start), {}
-    days = edges("day", start, min(max(ends), year[1]), offset)
+    days = edges("day", start, min(max(ends), done_until), offset)
     year_due = done_until <= closed and len(_due(store, analyser, year[:1], year[1:], HOUR))
     due = _due(store, analyser, days[:-1], days[1:], HOUR)
     if not len(due) and not year_due:
         return done_until, {}
 
-    first, last = (ceil_to(int(t), HOUR) for t in (year if year_due else days[[0, -1]]))
-    hours = {p: Series.blank(np.arange(first, last, HOUR), Flag.MISSING_DATA) for p in POLLUTANTS}
-    for pollutant, stored in store.values.series(analyser, "hour", first, last).items():
-        hours[pollutant].put(stored)
-    in_days = slice(*((ceil_to(int(t), HOUR) - first) // HOUR for t in days[[0, -1]]))
-    daily = averages.days({p: series[in_days] for p, series in hours.items()}, days, history)
+    first, last = (int(year[0]), int(max(year[1], days[-1]))) if year_due else days[[0, -1]].tolist()
+    hours = _calendar_hours(store, analyser, history, first, last)
+
+    def between(bounds: Ints) -> Values:
+        return {p: series[slice(*(bounds[[0, -1]] - first) // HOUR)] for p, series in hours.items()}
+
+    daily = averages.days(between(days), days, history)
     computed: dict[Period, Values] = {"day": {p: series[due] for p, series in daily.items()}}
     if year_due:
-        computed["year"] = averages.year(hours, int(year[0]), history)
+        computed["year"] = averages.year(between(year), int(year[0]), history)
     return done_until, computed
+
+
+def _calendar_hours(store: Store, analyser: str, history: History, start: int, end: int) -> Values:
+    """The hours that the days from `start` are made of: those of the station's own clock.
+
+    At an offset such as +05:30 these are not the stored hours, which follow UTC, so they are made from the
+    quarter-hours. An hour of UTC that has no quarter-hours stands for the hour in which it begins.
+    """
+
+    def stored(period: Period, since: int, until: int) -> Values:
+        starts = np.arange(since, until, SECONDS[period])
+        values = {p: Series.blank(starts, Flag.MISSING_DATA) for p in POLLUTANTS}
+        for pollutant, series in store.values.series(analyser, period, since, until).items():
+            values[pollutant].put(series)
+        return values
+
+    lead = -start % HOUR
+    of_utc = stored("hour", start + lead, end + lead)
+    if not lead:
+        return of_utc
+    parts = stored("quarter", start, end + lead)
+    hours = averages.hours({p: series[: -lead // QUARTER] for p, series in parts.items()}, history)
+    for pollutant, series in hours.items():
+        backed = parts[pollutant].valid[lead // QUARTER :].reshape(-1, 4).any(axis=1)
+        series.put(replace(of_utc[pollutant], start=series.start)[~backed & (series.capture == 0)])
+    return hours
 
 
 def withdraw_misplaced(store: Store, analyser: str, now: float, cause: int) -> None:

@@ -9,18 +9,18 @@ from typing import Annotated, Literal
 
 import typer
 
-from station.cli.common import ConfigOption, FromOption, ToOption
+from station.cli.common import ConfigOption, FromOption, ToOption, warn
 from station.cli.opening import opened
+from station.config import Config
 from station.errors import InputError
-from station.files import exports
+from station.files import _parquet, exports
 from station.files.output import destination, refuse_the_store
 from station.files.writers import Record, csv_text, json_text, write_xlsx
 from station.metrology.periods import Period
-from station.times import parse_range
 
-Format = Literal["csv", "json", "openair", "xlsx", "eea"]
+Format = Literal["csv", "json", "openair", "xlsx", "eea", "reportnet", "parquet"]
 What = Literal["values", "samples", "logbook"]
-_BY_SUFFIX: dict[str, Format] = {".json": "json", ".xlsx": "xlsx"}
+_BY_SUFFIX: dict[str, Format] = {".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
 
 
 def export(
@@ -30,7 +30,7 @@ def export(
     start: FromOption = None,
     end: ToOption = None,
     form: Annotated[
-        Format | None, typer.Option("--format", help="Default: csv, unless --output ends in .json or .xlsx.")
+        Format | None, typer.Option("--format", help="Default: csv, or what the ending of --output says.")
     ] = None,
     what: Annotated[What, typer.Option(help="Values, the raw samples or the logbook.")] = "values",
     output: Annotated[
@@ -38,37 +38,36 @@ def export(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
 ) -> None:
-    """Write values, raw samples or the logbook as CSV, JSON, xlsx, or for openair or the EEA.
+    """Write values, raw samples or the logbook as CSV, JSON, xlsx or Parquet, or for openair or the EEA.
 
     With --period day or year, a date names the station's own day, which begins at its utc_offset.
     """
     if as_json and form not in (None, "json"):
         raise InputError(f"--json and --format {form} contradict each other. Give one of them.")
     form = "json" if as_json else form or _BY_SUFFIX.get(output.suffix.lower() if output else "", "csv")
-    if what != "values" and form in ("openair", "eea"):
-        raise InputError(f"--format {form} is for values. For the {what}, use csv, json or xlsx.")
-    if form == "eea" and period != "hour":
-        raise InputError("--format eea has hourly rows. Give --period hour.")
-    if form == "xlsx" and output is None and sys.stdout.isatty():
-        raise InputError("a workbook cannot be shown on a terminal. Give --output FILE.xlsx.")
+    if what != "values" and form in ("openair", "eea", "reportnet"):
+        raise InputError(f"--format {form} is for values. For the {what}, use parquet, csv, json or xlsx.")
+    if form in ("eea", "reportnet") and period != "hour":
+        raise InputError(f"--format {form} has hourly rows. Give --period hour.")
+    if form in ("xlsx", "parquet") and output is None and sys.stdout.isatty():
+        raise InputError(f"{form} cannot be shown on a terminal. Give --output FILE.{form}.")
     with opened(config) as operations:
         if output:
             refuse_the_store(output, operations.store.db.path)
-        names = [chosen.id for chosen in operations.config.chosen(analyser)]
-        by_calendar = what == "values" and period in ("day", "year")
-        span = parse_range(start, end, operations.history(names[0]).utc_offset_s if by_calendar else 0)
-        selection = exports.Selection(operations.store, operations.config.station.id, names, *span)
-        columns, records = _table(selection, what, form, period)
+        selection = exports.select(operations, analyser, start, end, period if what == "values" else None)
+        columns, records = _table(selection, what, form, period, operations.config)
         with destination(output) as file:
             if form == "xlsx":
                 write_xlsx(file, period if what == "values" else what, columns, records)
+            elif form == "parquet":
+                _parquet.write(file, columns, records)
             else:
                 for text in json_text(records) if form == "json" else csv_text(columns, records):
                     file.write(text.encode(errors="replace"))
 
 
 def _table(
-    selection: exports.Selection, what: What, form: Format, period: Period
+    selection: exports.Selection, what: What, form: Format, period: Period, config: Config
 ) -> tuple[Sequence[str], Iterator[Record]]:
     if what == "samples":
         return exports.SAMPLE_COLUMNS, selection.samples()
@@ -78,4 +77,12 @@ def _table(
         return exports.OPENAIR_COLUMNS, selection.openair(period)
     if form == "eea":
         return exports.EEA_COLUMNS, selection.eea()
+    if form == "reportnet":
+        points = {name: config.analyser(name).about.sampling_points for name in selection.analysers}
+        if not (config.station.country and all(points.values())):
+            warn(
+                "Reportnet checks the country and the sampling points. Set station.country, and "
+                "sampling_points in [analysers.about], before you deliver this file."
+            )
+        return exports.REPORTNET_COLUMNS, selection.reportnet(config.station.country, points)
     return exports.VALUE_COLUMNS, selection.values(period)

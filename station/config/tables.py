@@ -39,6 +39,7 @@ class StationConfig(Strict):
     id: Id
     name: Words = ""
     location: Words = ""
+    country: str = Field("", pattern="^([A-Z]{2})?$")  # ISO 3166, for Reportnet
     data_dir: ConfigPath = Field(Path(DEFAULT_DATA_DIR), validate_default=True)
     utc_offset_s: Annotated[int, BeforeValidator(_offset_s)] = Field(0, alias="utc_offset")
     keep_samples: Duration | None = None  # for ever

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from station.derive import _calendar_hours
 from station.metrology.history import History
-from station.metrology.periods import Period, Series, Values, ceil_to
+from station.metrology.periods import Period, Series, Values
 from station.metrology.samples import Bools, Ints, Means
 from station.metrology.units import HOUR, POLLUTANTS, QUARTER
 from station.operations import Operations
@@ -23,12 +24,11 @@ class Subject:
 
     @property
     def start(self) -> int:
-        """Hours follow UTC and belong to the day in which they begin, so a day's data may start late."""
-        return self._on_grid(self.value.start)
+        return self.value.start
 
     @property
     def end(self) -> int:
-        return self._on_grid(self.value.end)
+        return self.value.end
 
     @cached_property
     def quarters(self) -> Values:
@@ -37,6 +37,8 @@ class Subject:
 
     @cached_property
     def hours(self) -> Values:
+        if self.value.period in ("day", "year"):
+            return _calendar_hours(self.ops.store, self.value.analyser, self.history, self.start, self.end)
         return self._stored("hour", HOUR)
 
     @cached_property
@@ -50,10 +52,7 @@ class Subject:
         """Which of these periods have an imported mean for their value."""
         if (means := self.means.get(seconds)) is None:
             return np.zeros(len(starts), np.bool_)
-        return np.isin(starts, means.start[~np.isnan(means.ppb[self.value.pollutant])])
-
-    def _on_grid(self, t: int) -> int:
-        return t if self.value.period == "quarter" else ceil_to(t, HOUR)
+        return np.isin(starts + -starts % seconds, means.start[~np.isnan(means.ppb[self.value.pollutant])])
 
     def _stored(self, period: Period, seconds: int) -> Values:
         values = {p: Series.blank(np.arange(self.start, self.end, seconds), 0) for p in POLLUTANTS}

@@ -5,10 +5,11 @@ from __future__ import annotations
 import datetime as dt
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from station.files._species import SPECIES
 from station.files.writers import Record, csv_text
 from station.metrology.events import Verified, of_kind, standing
 from station.metrology.flags import lost_to_plan
@@ -16,11 +17,12 @@ from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period
 from station.metrology.samples import State
 from station.metrology.spans import Span, difference, union
-from station.metrology.units import DAY, POLLUTANTS, UNITS
+from station.metrology.units import DAY, POLLUTANTS, UNITS, commercial_round
+from station.operations import Operations
 from station.records import event_record, value_record
 from station.store import Store
 from station.store.values import Value
-from station.times import iso
+from station.times import iso, parse_range
 
 VALUE_COLUMNS = (
     *("schema", "station", "analyser", "pollutant", "period", "start", "end", "value", "uncertainty"),
@@ -31,11 +33,15 @@ EEA_COLUMNS = (
     *("Samplingpoint", "Pollutant", "PollutantCode", "Start", "End", "Value", "Unit", "AggType"),
     *("Validity", "Verification", "DataCapture", "Uncertainty"),
 )
+REPORTNET_COLUMNS = (
+    *("CountryCode", "AssessmentMethodId", "Start", "PollutantId", "End", "Value", "Unit", "Validity"),
+    *("Verification", "DataCapture", "TimeResolution", "ResultTime"),
+)
 SAMPLE_COLUMNS = ("time", "analyser", "step_s", "no", "nox", "no2", "unit", "state", "status_word")
 LOGBOOK_COLUMNS = ("id", "kind", "analyser", "at", "recorded", "by", "retracted", "reason", "details")
 
-# The notations and codes of dd.eionet.europa.eu/vocabulary/aq/pollutant.
-_EEA_POLLUTANTS = {"no": ("NO", 38), "no2": ("NO2", 8), "nox": ("NOX as NO2", 9)}
+_EEA_NOTATIONS = {"nox": "NOX as NO2"}  # where dd.eionet.europa.eu/vocabulary/aq/pollutant differs from us
+_CALENDAR = ("day", "year")
 _BLOCK_PERIODS = 2000
 
 
@@ -60,16 +66,38 @@ class Selection:
                 yield value_record(self.station, value)
 
     def openair(self, period: Period) -> Iterator[Record]:
-        """A row for each period, with NA where a value is not valid, since openair knows nothing of flags."""
+        """A row for each period, with NA where a value is not valid, since openair knows nothing of flags.
+
+        Its dates have no offset, so a day or a year is given its own date.
+        """
         for analyser in self.analysers:
             site = self.station if len(self.analysers) == 1 else f"{self.station}/{analyser}"
+            offset = self.store.events.history(analyser).utc_offset_s * (period in _CALENDAR)
             for start, values in itertools.groupby(self._latest(analyser, period), lambda value: value.start):
                 cells: dict[str, object] = dict.fromkeys(POLLUTANTS, "NA")
                 cells |= {v.pollutant: value_record(self.station, v)["value"] for v in values if v.valid}
-                date = iso(start).replace("T", " ").removesuffix("Z")
+                date = iso(start + offset).replace("T", " ").removesuffix("Z")
                 yield {"date": date, "site": site, **cells}
 
     def eea(self) -> Iterator[Record]:
+        return (row for _, row in self._eea_rows())
+
+    def reportnet(self, country: str, points: Mapping[str, Mapping[str, str]]) -> Iterator[Record]:
+        """Reportnet 3's ObservationMeasurementResult. `points` has each analyser's ids, by pollutant."""
+        for value, row in self._eea_rows():
+            code, zone = row["PollutantCode"], dt.datetime.fromisoformat(row["Start"]).tzinfo
+            point = points[value.analyser].get(value.pollutant, f"{self.station}_{value.analyser}_{code}")
+            own = {
+                "CountryCode": country,
+                "AssessmentMethodId": point,
+                "PollutantId": code,
+                "Value": commercial_round(row["Value"], 3) if value.valid else None,
+                "TimeResolution": row["AggType"],
+                "ResultTime": dt.datetime.fromtimestamp(value.computed, zone).isoformat(),
+            }
+            yield {column: own[column] if column in own else row[column] for column in REPORTNET_COLUMNS}
+
+    def _eea_rows(self) -> Iterator[tuple[Value, Record]]:
         for analyser in self.analysers:
             history = self.store.events.history(analyser)
             zone = dt.timezone(dt.timedelta(seconds=history.utc_offset_s))
@@ -79,7 +107,8 @@ class Selection:
                 codes = (code for code, a, b in checked if a <= value.start and value.end <= b)
                 cells = (
                     f"{self.station}/{analyser}",
-                    *_EEA_POLLUTANTS[value.pollutant],
+                    _EEA_NOTATIONS.get(value.pollutant, SPECIES[value.pollutant].label),
+                    SPECIES[value.pollutant].codes["eea"],
                     *(dt.datetime.fromtimestamp(t, zone).isoformat() for t in (value.start, value.end)),
                     record["value"],
                     "ug.m-3",
@@ -89,7 +118,7 @@ class Selection:
                     round(value.capture * 100, 1),
                     record["uncertainty"],
                 )
-                yield dict(zip(EEA_COLUMNS, cells, strict=True))
+                yield value, dict(zip(EEA_COLUMNS, cells, strict=True))
 
     def samples(self) -> Iterator[Record]:
         """As they were delivered, before any adjustment. Those of retracted imports are left out."""
@@ -131,6 +160,15 @@ class Selection:
             while start < end:
                 yield from self.store.values.latest(analyser, period, start, min(start + block, end))
                 start += block
+
+
+def select(
+    operations: Operations, analyser: str | None, start: str | None, end: str | None, period: Period | None
+) -> Selection:
+    """What a user asks for. The bounds of days and years are at the station's offset unless they say."""
+    names = [chosen.id for chosen in operations.config.chosen(analyser)]
+    span = parse_range(start, end, operations.history(names[0]).utc_offset_s * (period in _CALENDAR))
+    return Selection(operations.store, operations.config.station.id, names, *span)
 
 
 def _validity(value: Value, history: History) -> int:
