@@ -11,8 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.metrology import averages
-from station.metrology.adjust import memory_s
+from station.metrology import _screening, averages
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period, Series, Values, ceil_to, edges, floor_to
@@ -36,9 +35,23 @@ def close(store: Store, analyser: str, now: float) -> None:
         if (newest := store.samples.newest_unsealed(analyser, until)) is not None:
             progress.cover(analyser, newest, newest + 0.001)
         progress.set(f"closed:{analyser}", until)
-        progress.mark_stale(analyser, before, until, None)
+        progress.mark_stale(analyser, _reconsidered(store, analyser, before, until), until, None)
         for stage in Stage:
             progress.mark_fresh(analyser, stage, until, math.inf)
+
+
+def _reconsidered(store: Store, analyser: str, before: float, until: float) -> float:
+    """From when values change as the closed time moves. What new samples show may have begun before them."""
+    history = store.events.history(analyser)
+    start = min(before, until) - _screening.ahead_s(history)
+    if until < before or math.isinf(start):
+        return start
+    samples = usable_samples(store, analyser, history, start, before)
+    known = samples.between(-math.inf, before)
+    if len(known) == len(samples):
+        return before
+    differs = _screening.screen(known, history) != _screening.screen(samples, history)[: len(known)]
+    return max(start, float(np.min(known.t_ms[differs] / 1000, initial=before)))
 
 
 def step(store: Store, analyser: str, now: float) -> int | None:
@@ -62,10 +75,17 @@ def block_s(store: Store, analyser: str, start: float) -> int:
 
 
 def usable_samples(store: Store, analyser: str, history: History, start: float, end: float) -> Samples:
-    """What the values of [start, end) are made from, with the earlier samples that bear on them."""
-    samples = store.samples.read(analyser, start - memory_s(history), end, history.imports)
-    doubled = samples.state & State.DOUBLED.value
-    return samples[doubled == 0] if doubled.any() else samples
+    """What the values of [start, end) are made from, with the samples on either side that bear on them."""
+    until = max(end, min(end + _screening.ahead_s(history), store.progress.closed(analyser)))
+    parts: list[Samples] = []
+    for reach in _screening.reaches_s(history):
+        samples = store.samples.read(analyser, start - reach, until, history.imports)
+        doubled = samples.state & State.DOUBLED.value
+        parts.insert(0, samples[doubled == 0] if doubled.any() else samples)
+        until = start - reach
+        if _screening.suffices(samples := Samples.join(parts), until, start, history):
+            break
+    return samples
 
 
 def compute(store: Store, analyser: str, history: History, start: int, end: int) -> dict[Period, Values]:

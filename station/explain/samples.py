@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from station.derive import block_s
+from station.derive import block_s, usable_samples
 from station.explain.subject import Subject
-from station.metrology.adjust import Adjusted, adjust, along, memory_s
+from station.metrology.adjust import Adjusted, adjust, along
 from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
 from station.metrology.units import HOUR, QUARTER
@@ -62,14 +62,13 @@ def account(subject: Subject) -> Account:
     end = subject.start
     while (start := end) < subject.end:
         end = min(start + block_s(subject.ops.store, value.analyser, start), subject.end)
-        samples = store.read(value.analyser, start - memory_s(history), end, history.imports)
-        if not len(samples):
+        own = store.read(value.analyser, start, end, history.imports)
+        if not len(own):
             continue
-        doubled = (samples.state & State.DOUBLED.value) != 0
-        result.counts[_NAMES.index("doubled")] += len(samples[doubled].between(start, end))
-        samples = samples[~doubled]
+        result.counts[_NAMES.index("doubled")] += int(np.count_nonzero(own.state & State.DOUBLED.value))
+        samples = usable_samples(subject.ops.store, value.analyser, history, start, end)
         adjusted = adjust(samples, history)
-        inside = slice(int(np.searchsorted(adjusted.t, start)), None)
+        inside = slice(*np.searchsorted(adjusted.t, [start, end]).tolist())
         reasons = _reasons(subject, adjusted, inside)
         result.counts.update(
             dict(zip(*(c.tolist() for c in np.unique(reasons, return_counts=True)), strict=True))

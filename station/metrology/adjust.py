@@ -7,16 +7,18 @@ from typing import TypeVar
 
 import numpy as np
 
+from station.metrology._screening import memory_s as memory_s
+from station.metrology._screening import screen
+from station.metrology._screening.gas import UNSEEN_GAS_S as UNSEEN_GAS_S
+from station.metrology._screening.signal import TEST_GAS as TEST_GAS
 from station.metrology.events import Correction
 from station.metrology.flags import EXCLUSIONS, Flag
 from station.metrology.history import History, Line
-from station.metrology.rules import Method
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
-from station.metrology.units import HOUR, QUARTER, Pollutant
+from station.metrology.units import QUARTER, Pollutant
 
 Number = TypeVar("Number", float, Floats)
 
-TEST_GAS = (State.ZERO | State.SPAN | State.CHECK).value
 _STATE_FLAGS = {
     State(TEST_GAS): Flag.CHECK,
     State.SERVICE: Flag.MAINTENANCE,
@@ -31,8 +33,6 @@ _STATES = np.arange(2 * max(State))
 _FLAGS_OF_STATE: Ints = np.sum(
     [np.where(_STATES & s.value, f.value, 0) for s, f in _STATE_FLAGS.items()], axis=0
 )
-# Test gas that was last seen before a silence may have flowed through it, for this long at most.
-UNSEEN_GAS_S = HOUR
 _JITTER = 1.5  # a gap of up to this many steps is uneven stamping, not a lost sample
 
 
@@ -58,19 +58,11 @@ def state_flags(state: int) -> int:
     return int(_FLAGS_OF_STATE[state])
 
 
-def memory_s(history: History) -> float:
-    """How long a sample can affect later ones, and so how much must be read before a period."""
-    methods = [settings.method for settings in history.settings] or [Method()]
-    return max(max(m.stuck_after + QUARTER, UNSEEN_GAS_S + m.purge_s) for m in methods)
-
-
-def adjust(samples: Samples, history: History) -> Adjusted:
-    """`samples` are in time order, and begin `memory_s` before the first one that matters."""
+def adjust(samples: Samples, history: History, screened: Ints | None = None) -> Adjusted:
+    """`samples` are in time order. They hold what screening needs, unless its flags come as `screened`."""
     t = samples.t_ms / 1000
     y_no, y_nox, lone_no2 = samples.ppb("no"), samples.ppb("nox"), samples.ppb("no2")
-    flags = _FLAGS_OF_STATE[samples.state]
-    since_gas_s = _since_test_gas(t, samples.state)
-    unchanged_s = _unchanged(t, y_no, y_nox)
+    flags = _FLAGS_OF_STATE[samples.state] | (screen(samples, history) if screened is None else screened)
     efficiency, range_no, range_no2 = np.ones_like(t), np.empty_like(t), np.empty_like(t)
     span = (t[0], t[-1] + 1) if len(t) else (0.0, 0.0)
 
@@ -79,8 +71,6 @@ def adjust(samples: Samples, history: History) -> Adjusted:
 
     for epoch in history.epochs_in(*span):
         part, method = within(epoch.start, epoch.end), epoch.method
-        flags[part] |= (since_gas_s[part] < method.purge_s) * Flag.PURGE.value
-        flags[part] |= (unchanged_s[part] >= method.stuck_after) * Flag.STUCK.value
         if epoch.calibrations:
             y_no[part] = along(epoch.no, t[part], y_no[part])
             y_nox[part] = along(epoch.nox, t[part], y_nox[part])
@@ -142,28 +132,6 @@ def along(line: Line, t: Number, y: Number) -> Number:
         return (y - line.zero) / line.slope
     elapsed = t - line.since
     return (y - (line.zero + line.zero_rate * elapsed)) / (line.slope + line.slope_rate * elapsed)
-
-
-def _since_test_gas(t: Floats, state: Ints) -> Floats:
-    """Seconds since the analyser was first known to be back on sample. Infinite before and during a check."""
-    gas = (state & TEST_GAS) != 0
-    if not gas.any():
-        return np.full_like(t, np.inf)
-    last_gas = np.maximum.accumulate(np.where(gas, t, -np.inf))
-    known = ~gas & ((state & State.STATUS_UNKNOWN.value) == 0)
-    times, seen = t[known], last_gas[known]
-    returned = np.diff(np.nan_to_num(seen, neginf=-1e18), prepend=-1e18) > 0
-    back = np.maximum.accumulate(np.where(returned, np.minimum(times, seen + UNSEEN_GAS_S), -np.inf))
-    since = np.full_like(t, np.inf)
-    since[known] = times - back
-    return since
-
-
-def _unchanged(t: Floats, no: Floats, nox: Floats) -> Floats:
-    """For how long both channels have read exactly the same."""
-    moved = np.ones(len(t), np.bool_)
-    moved[1:] = (no[1:] != no[:-1]) | (nox[1:] != nox[:-1]) | (np.diff(t) > QUARTER)
-    return np.zeros_like(t) if moved.all() else t - np.maximum.accumulate(np.where(moved, t, -np.inf))
 
 
 def _cover_s(samples: Samples) -> Floats:

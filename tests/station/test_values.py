@@ -239,7 +239,7 @@ def test_a_filter_change_is_conditioned_and_a_flat_signal_is_stuck(bench):
     b.feed(2 * HOUR)
     b.record(ev.Change(part="filter"), QUARTER)
     assert [quarter["valid"] for quarter in b.values("quarter")[:4]] == [True, False, False, True]
-    assert ["stuck" in hour["flags"] for hour in b.values("hour")] == [False, True]
+    assert ["stuck" in hour["flags"] for hour in b.values("hour")] == [True, True]
 
 
 def test_ragged_data_agree_with_pandas(bench):
