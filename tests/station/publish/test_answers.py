@@ -1,16 +1,21 @@
 """What the InfluxDB output makes of each answer. The wordings are those of the servers' bug reports."""
 
+import asyncio
 import contextlib
+import time
+import types
 
 import pytest
 
 from station.config import load_config
 from station.config.outputs import InfluxConfig
 from station.errors import StationError
+from station.publish import output
 from station.publish.database import MAX_REASON, opened
 from station.publish.probe import probe_influxdb
+from station.publish.reaching import UnreachableError
 from tests.support.publishing import PACE, MockInflux, delivered, every_value, minutely, set_aside
-from tests.support.rig import T0, until, write_config
+from tests.support.rig import T0, operations, until, write_config
 
 CONFLICT = 'field type conflict: input field "value" is type float, already exists as type integer'
 TOO_OLD = "partial write: points beyond retention policy dropped=1"
@@ -39,7 +44,9 @@ def in_store(r):
 @pytest.mark.parametrize(
     ("partial", "refusal"), [(False, (400, CONFLICT)), (True, (422, f"partial write: {CONFLICT} dropped=1"))]
 )
-async def test_one_bad_line_in_hundreds_is_set_aside_and_the_rest_arrive(tmp_path, api, partial, refusal):
+async def test_one_bad_line_in_hundreds_is_set_aside_and_the_rest_arrive(
+    tmp_path, cli, api, partial, refusal
+):
     def bad(line):
         return "period=hour,pollutant=no2," in line and 'start="2026-03-02T05:00:00Z"' in line
 
@@ -55,6 +62,9 @@ async def test_one_bad_line_in_hundreds_is_set_aside_and_the_rest_arrive(tmp_pat
     assert set(server.values()) == set(in_store(r)) - {("hour", "no2", "2026-03-02T05:00:00Z")}
     ((_, _, line, reason),) = set_aside(r)
     assert (bad(line), reason) == (True, f"{refusal[0]}: {refusal[1]}")
+    (listed,) = cli("rejected", "-c", r.path, "--json").json
+    assert (listed["output"], listed["line"], listed["reason"]) == ("influxdb", line, reason)
+    assert f"{reason}\n  {line}\n" in cli("rejected", "-c", r.path).out
 
 
 @pytest.mark.parametrize(
@@ -157,3 +167,58 @@ async def test_an_answer_that_is_huge_and_echoes_the_token_is_cut_and_masked(tmp
             await probe_influxdb(load_config(path))
     assert "s3cret" not in str(raised.value)
     assert len(str(raised.value)) < MAX_REASON + 200
+
+
+@APIS
+@pytest.mark.parametrize(
+    ("header", "wait_s"),
+    [("120", 120), ("Fri, 31 Dec 1999 23:59:59 GMT", 59), ("1e99", 3600), ("soon", 0), ("-5", 0), ("nan", 0)],
+)
+async def test_retry_after_in_seconds_or_as_a_date(api, header, wait_s):
+    async with MockInflux() as server, opened(InfluxConfig(url=server.url, api=api)) as database:
+        server.answer = (429, "over quota")
+        server.headers = {"Retry-After": header, "Date": "Fri, 31 Dec 1999 23:59:00 GMT"}
+        with pytest.raises(UnreachableError) as raised:
+            await database.write("m v=1 5")
+    assert raised.value.wait_s == wait_s
+
+
+async def test_nothing_is_sent_until_retry_after_has_passed(tmp_path, monkeypatch):
+    waits = []
+
+    async def sleep(seconds):
+        waits.append((seconds, len(server.requests)))
+        server.answer = None
+
+    monkeypatch.setattr(output, "asyncio", types.SimpleNamespace(**vars(asyncio) | {"sleep": sleep}))
+    async with MockInflux() as server, minutely(tmp_path, influxdb={"url": server.url}) as r:
+        server.answer, server.headers = (503, "busy"), {"Retry-After": "120"}
+        async with r.running(pace=PACE) as station:
+            await until(lambda: station.outputs["influxdb"].connected)
+    ((seconds, requests),) = waits
+    assert (120 <= seconds <= 132, requests) == (True, 1)
+
+
+@pytest.mark.parametrize(("delay_s", "line_s"), [(1, 0), (0, 0.01)])
+async def test_batches_shrink_for_a_slow_link_and_not_for_a_slow_server(
+    tmp_path, monkeypatch, delay_s, line_s
+):
+    """The server's delays are added to the output's clock, so nothing waits for them."""
+
+    def monotonic():
+        return time.monotonic() / 1000 + delay_s * len(server.requests) + line_s * len(server.lines)
+
+    monkeypatch.setattr(output, "time", types.SimpleNamespace(monotonic=monotonic))
+    async with MockInflux() as server, minutely(tmp_path, influxdb={"url": server.url, "live": False}) as r:
+        async with r.running(pace=PACE):
+            await r.clock.advance(60)
+        await r.clock.advance(6 * 86400)
+        with operations(r.path, r.clock.now) as ops:
+            ops.close()
+            ops.refresh()
+        before = len(server.requests)
+        async with r.running(pace=PACE) as station:
+            await delivered(station)
+    per_request = len(server.values()) / (len(server.requests) - before)
+    assert len(server.values()) > 2000
+    assert per_request > 200 if delay_s else per_request < 60

@@ -1,12 +1,15 @@
 """Settings, TLS and secrets, through the probes that `station doctor` uses."""
 
+import ssl
+import subprocess
+
 import pytest
 
 from station.config import load_config
 from station.errors import InputError, StationError
 from station.publish.probe import probe_influxdb, probe_mqtt
 from tests.support.rig import write_config
-from tests.support.servers import Influxd, Mosquitto
+from tests.support.servers import Certificate, Influxd, Mosquitto, need
 
 PROBES = {"mqtt": probe_mqtt, "influxdb": probe_influxdb}
 
@@ -75,3 +78,24 @@ async def test_the_probe_finds_a_missing_database_and_writes_nothing(tmp_path, i
         await probe(tmp_path, "influxdb", url=influxd.url, bucket="absent")
     assert "accepts writes" in await probe(tmp_path, "influxdb", url=influxd.url, bucket=influxd.database)
     assert influxd.query("SHOW MEASUREMENTS") == []
+
+
+async def test_an_authority_made_as_mosquittos_manual_says_is_trusted(tmp_path, monkeypatch):
+    """It has no key usage, which Python demands by default from 3.13."""
+
+    def strict(**options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    for command in (
+        "req -new -x509 -nodes -extensions v3_ca -subj /CN=authority -keyout ca.key -out ca.crt",
+        "req -new -nodes -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run([need("openssl"), *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    default = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with Mosquitto(tmp_path, tls=Certificate(tmp_path / "server.crt", tmp_path / "server.key")) as server:
+        url = server.url.replace("127.0.0.1", "localhost")
+        assert "accepts the connection" in await probe(tmp_path, "mqtt", url=url, ca_file="ca.crt")
