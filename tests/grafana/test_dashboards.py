@@ -45,6 +45,7 @@ def look(server):
 
 
 async def fill(folder, server):
+    """One station overwrites its revisions, and the other appends them."""
     table = {"influxdb": {"url": server.url}}
     (park := folder / "park").mkdir()
     async with (
@@ -55,6 +56,8 @@ async def fill(folder, server):
     ):
         await r.clock.advance(2 * 3600)
         await delivered(station)
+
+    table["influxdb"]["revisions"] = "append"
 
     def air(t):
         return 10, 100 if SPIKE <= t < SPIKE + 3600 else 20
@@ -75,6 +78,9 @@ async def fill(folder, server):
             await r.clock.advance(0)
             await delivered(station)
             before = look(server)
+            check = before["station", "Checks"][0]["time"]
+            (entry,) = server.query(f"SELECT event FROM checks WHERE time >= {check}s")
+            await station.act("retract", {"event": entry["event"], "reason": "wrong gas"})
             await station.act("invalidate", {"from": iso(SPIKE - 7 * 3600), "to": iso(NOW), "reason": "leak"})
             await r.clock.advance(0)
             await delivered(station)
@@ -138,6 +144,11 @@ def test_a_value_invalidated_later_leaves_every_panel(seen, server):
     assert "invalidated" in after["station", "Flags"][0]["flags"]
     latest = next(row for row in after["network", "Latest valid hour"] if row["station"] == "high-street")
     assert (latest["time"], latest["value"]) == (SPIKE - 8 * 3600, 38.24)
+
+
+def test_a_retracted_check_leaves_its_panel(seen):
+    before, after = (rows["station", "Checks"] for rows in seen)
+    assert after == before[1:] != []
 
 
 def test_the_variables_list_the_stations_and_analysers(seen, server):

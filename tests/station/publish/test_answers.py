@@ -15,7 +15,7 @@ from station.publish.database import MAX_REASON, opened
 from station.publish.probe import probe_influxdb
 from station.publish.reaching import UnreachableError
 from tests.support.publishing import PACE, MockInflux, delivered, every_value, minutely, set_aside
-from tests.support.rig import T0, operations, until, write_config
+from tests.support.rig import T0, until, write_config
 
 CONFLICT = 'field type conflict: input field "value" is type float, already exists as type integer'
 TOO_OLD = "partial write: points beyond retention policy dropped=1"
@@ -206,18 +206,13 @@ async def test_batches_shrink_for_a_slow_link_and_not_for_a_slow_server(
     """The server's delays are added to the output's clock, so nothing waits for them."""
 
     def monotonic():
-        return time.monotonic() / 1000 + delay_s * len(server.requests) + line_s * len(server.lines)
+        return time.monotonic() / 1000 + delay_s * len(server.requests) * (not server.answer) + line_s * len(server.lines)
 
     monkeypatch.setattr(output, "time", types.SimpleNamespace(monotonic=monotonic))
-    async with MockInflux() as server, minutely(tmp_path, influxdb={"url": server.url, "live": False}) as r:
-        async with r.running(pace=PACE):
-            await r.clock.advance(60)
-        await r.clock.advance(6 * 86400)
-        with operations(r.path, r.clock.now) as ops:
-            ops.close()
-            ops.refresh()
-        before = len(server.requests)
-        async with r.running(pace=PACE) as station:
+    async with MockInflux() as server:
+        server.answer = (503, "starting")
+        async with with_backlog(tmp_path, server, 6 * 24, live=False) as (_, station):
+            server.answer, before = None, len(server.requests)
             await delivered(station)
     per_request = len(server.values()) / (len(server.requests) - before)
     assert len(server.values()) > 2000
