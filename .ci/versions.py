@@ -1,7 +1,7 @@
 """The two ends of what pyproject.toml allows.
 
-    versions.py newest|oldest    the path of that Python, of those on PATH and in pyenv
-    versions.py lowest           constraints that hold each library to its lowest allowed version
+versions.py newest|oldest    the path of that Python, of those on PATH and in pyenv
+versions.py lowest           constraints that hold each library to its lowest allowed version
 """
 
 import os
@@ -31,7 +31,9 @@ def pythons() -> list[tuple[tuple[int, ...], Path]]:
 
 
 def lowest() -> str:
-    extras = [one for name, group in PROJECT["optional-dependencies"].items() for one in group if name != "dev"]
+    extras = [
+        one for name, group in PROJECT["optional-dependencies"].items() for one in group if name != "dev"
+    ]
     bounds = (re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", one) for one in PROJECT["dependencies"] + extras)
     return "\n".join(f"{bound[1]}=={bound[2]}" for bound in bounds if bound)
 

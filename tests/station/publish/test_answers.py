@@ -206,7 +206,11 @@ async def test_batches_shrink_for_a_slow_link_and_not_for_a_slow_server(
     """The server's delays are added to the output's clock, so nothing waits for them."""
 
     def monotonic():
-        return time.monotonic() / 1000 + delay_s * len(server.requests) * (not server.answer) + line_s * len(server.lines)
+        return (
+            time.monotonic() / 1000
+            + delay_s * len(server.requests) * (not server.answer)
+            + line_s * len(server.lines)
+        )
 
     monkeypatch.setattr(output, "time", types.SimpleNamespace(monotonic=monotonic))
     async with MockInflux() as server:
