@@ -92,6 +92,11 @@ def parser() -> argparse.ArgumentParser:
     gas = top.add_argument_group("calibrator", "Its gas reaches the analyser's inlet. It is always on TCP.")
     gas.add_argument("--calibrator", choices=calibrator.PROTOCOLS, help="serve one, for this driver")
     gas.add_argument(
+        "--calibrator-fault",
+        choices=[fault.value for fault in calibrator.Fault],
+        help="one that it has from the start",
+    )
+    gas.add_argument(
         "--calibrator-port", type=port, default=8180, metavar="PORT", help="default: %(default)s"
     )
 

@@ -57,10 +57,11 @@ async def _run(args: Namespace) -> None:
         )
         served: dict[str, Any] = {"driver": server.driver, "url": server.url, "options": server.options}
         if args.calibrator:
+            blender = CalibratorModel([model])
+            if args.calibrator_fault:
+                blender.fail(args.calibrator_fault)
             source = await stack.enter_async_context(
-                serve_calibrator(
-                    CalibratorModel([model]), args.calibrator, host=args.host, port=args.calibrator_port
-                )
+                serve_calibrator(blender, args.calibrator, host=args.host, port=args.calibrator_port)
             )
             served["calibrator"] = {"driver": args.calibrator, "url": source.url, "options": source.options}
         served["clock"] = {"speed": args.speed, "start": start, "anchor": anchor}

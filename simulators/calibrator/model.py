@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
@@ -69,6 +69,11 @@ class CalibratorSettings:
     zero_air_no_ppb: float = 0.0
     drift_percent_per_step: float = 0.0  # NOx moves by this at each titration, until a zero or a dilution
     sequences: Mapping[str, Blend] = field(default_factory=stored_blends)
+    # The sizes of faults, which act only while the fault is set.
+    spent_no2_ppb: float = 15.0
+    leak_percent: float = 20.0
+    room_air: tuple[float, float] = (20.0, 30.0)  # NO and NO2
+    weak_lamp_percent: float = 20.0  # of the ozone asked for
 
 
 class Fault(StrEnum):
@@ -77,6 +82,11 @@ class Fault(StrEnum):
     EMPTY_CYLINDER = "empty-cylinder"
     LOW_PRESSURE = "low-pressure"  # a warning, while the flows still read as they should
     OZONE_LAMP = "ozone-lamp"  # a warning, and no ozone
+    DEAD = "dead"  # without power: no gas and no answer. It starts again in standby
+    # Of these it knows nothing.
+    SPENT_ZERO_AIR = "spent-zero-air"  # its diluent holds NO2
+    LEAK = "leak"  # room air is drawn into its gas
+    WEAK_LAMP = "weak-lamp"
 
 
 class CalibratorModel:
@@ -90,6 +100,7 @@ class CalibratorModel:
         self.flowing: Blend | None = None
         self.output: tuple[float, float] | None = None  # the truth: NO and NO2 in ppb
         self.history: list[Blend | None] = []  # every order that it obeyed
+        self.on_power: Callable[[bool], None] = lambda on: None  # for whatever serves it
         self._faults: set[Fault] = set()
         self._steps = 0
 
@@ -97,11 +108,16 @@ class CalibratorModel:
         return fault in self._faults
 
     def fail(self, fault: Fault) -> None:
+        if fault == Fault.DEAD and not self.has(fault):
+            self.shown = self.sequence = self.flowing = None
+            self.on_power(False)
         self._faults.add(Fault(fault))
         self._mix()
 
     def mend(self, fault: Fault) -> None:
         """A valve that comes free goes where it was last told to."""
+        if fault == Fault.DEAD and self.has(fault):
+            self.on_power(True)
         self._faults.discard(Fault(fault))
         self.flowing = self.shown
         self._mix()
@@ -150,7 +166,7 @@ class CalibratorModel:
         return blend.flow_lpm * blend.no_ppb / (1000 * self.settings.cylinder_ppm)
 
     def _obey(self, blend: Blend | None, sequence: str | None) -> None:
-        if self.has(Fault.IGNORES_COMMANDS):
+        if self.has(Fault.IGNORES_COMMANDS) or self.has(Fault.DEAD):
             return
         self.shown, self.sequence = blend, sequence
         self.history.append(blend)
@@ -180,5 +196,10 @@ class CalibratorModel:
         impurity = no * errors.no2_impurity_percent / 100
         no += errors.zero_air_no_ppb
         lit = blend.action is Action.TITRATE and not self.has(Fault.OZONE_LAMP)
-        reacted = min(no, blend.o3_ppb * (1 + errors.ozone_error_percent / 100)) if lit else 0.0
-        return no - reacted, impurity + reacted  # NO + O3 -> NO2 + O2, to completion
+        ozone = blend.o3_ppb * (1 + errors.ozone_error_percent / 100) if lit else 0.0
+        reacted = min(no, ozone * (errors.weak_lamp_percent / 100 if self.has(Fault.WEAK_LAMP) else 1))
+        no, no2 = no - reacted, impurity + reacted  # NO + O3 -> NO2 + O2, to completion
+        if self.has(Fault.SPENT_ZERO_AIR):
+            no2 += errors.spent_no2_ppb * diluent / (source + diluent)
+        leak = errors.leak_percent / 100 if self.has(Fault.LEAK) else 0.0
+        return no + leak * (errors.room_air[0] - no), no2 + leak * (errors.room_air[1] - no2)

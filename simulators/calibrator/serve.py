@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simulators.calibrator.banks import RelayBank, T700Bank
-from simulators.calibrator.model import CalibratorModel
+from simulators.calibrator.model import CalibratorModel, Fault
 from simulators.calibrator.options import calibrator_options
 from simulators.calibrator.text import TextFrontEnd
 from simulators.errors import SimulatorError
@@ -45,11 +45,19 @@ async def serve_calibrator(
         from simulators.calibrator.rest import T700Tags, serve_rest  # aiohttp is slow to import
 
         async with serve_rest(T700Tags(model), host, port) as rest:
-            yield CalibratorServer(rest.url, options, rest)
+            yield _powered(model, CalibratorServer(rest.url, options, rest))
         return
     front_end: FrontEnd = TextFrontEnd(model)
     if protocol != "commands":
         bank = RelayBank(model) if protocol == "coils" else T700Bank(model)
         front_end = ModbusFrontEnd(bank, framing="tcp" if transport == "tcp" else "rtu")
     async with serve_bus(front_end, transport=transport, host=host, port=port, link=link) as server:
-        yield CalibratorServer(server.url, options, server)
+        yield _powered(model, CalibratorServer(server.url, options, server))
+
+
+def _powered(model: CalibratorModel, server: CalibratorServer) -> CalibratorServer:
+    """A dead calibrator's port goes with it."""
+    model.on_power = lambda on: server.wire.come_back() if on else server.wire.vanish()
+    if model.has(Fault.DEAD):
+        model.on_power(False)
+    return server

@@ -28,6 +28,21 @@ def test_mixtures(errors, blend, no, no2):
     assert model.output == pytest.approx((no, no2), abs=0.001)
 
 
+@pytest.mark.parametrize(
+    ("fault", "no", "no2"),
+    [
+        (Fault.SPENT_ZERO_AIR, 250, 164.88),  # 15 ppb in 4.96 of 5 L/min
+        (Fault.LEAK, 204, 126),
+        (Fault.WEAK_LAMP, 370, 30),
+    ],
+)
+def test_faults_that_it_knows_nothing_of(fault, no, no2):
+    model = CalibratorModel()
+    model.make(Blend(Action.TITRATE, 400, 150))
+    model.fail(fault)
+    assert model.output == pytest.approx((no, no2)) and not model.pressure_warning
+
+
 def test_it_does_not_know_its_own_error():
     model = CalibratorModel(settings=CalibratorSettings(dilution_error_percent=3))
     model.make(Blend(Action.DILUTE, 400))
