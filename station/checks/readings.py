@@ -13,6 +13,7 @@ from station.checks.procedures import Step
 from station.daemon.live import Polled
 from station.metrology.verdicts import CHANNELS, Limits, Series
 
+MOST_PPB = 1e5
 MOST_TRACE_POINTS = 600
 FASTEST_EXPECTED_S = 2.0  # a link that cannot keep up with quicker polls has lost nothing that matters
 
@@ -28,6 +29,8 @@ class Window:
     polls: list[Polled] = field(default_factory=list)
     lost: int = 0
     why_lost: str = "it answered too slowly"
+    before: Polled | None = None  # the last poll on the gas before, where the change was timed
+    course: list[Polled] = field(default_factory=list)  # every poll of the step, settled or not
 
     def holds(self, monotonic: float) -> bool:
         return 0 <= monotonic - self.opens < self.step.read_s
@@ -73,6 +76,10 @@ class Window:
             "no": list(series.no),
             "nox": list(series.nox),
         }
+
+
+def has_figures(polled: Polled) -> bool:
+    return abs(polled.no_ppb) <= MOST_PPB and abs(polled.nox_ppb) <= MOST_PPB
 
 
 def movement(readings: Sequence[float], limits: Limits) -> float:

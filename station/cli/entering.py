@@ -90,6 +90,9 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:
         for twin in ev.of_kind(history.events, type(fact)):
             if twin.at == event.at and twin.id != event.id:
                 yield f"event {twin.id} has the same time. If this one replaces it: station retract {twin.id}"
+        for cut in ev.of_kind(history.events, ev.Invalidation):
+            if cut.id == event.id + 1 and cut.fact.start < event.at <= cut.fact.end:
+                yield f"its test gas had passed for air, so event {cut.id} invalidated that time."
     if isinstance(fact, ev.Calibration):
         if fact.verdict == Verdict.FAIL:
             yield f"it is outside its criteria, but applied as entered. To undo: station retract {event.id}"

@@ -27,6 +27,12 @@ NoSpan = Annotated[float, figure("NO reading on span gas.")]
 NoxZero = Annotated[float, figure("NOx reading on zero gas.")]
 NoxSpan = Annotated[float, figure("NOx reading on span gas.")]
 AsLeft = Annotated[float | None, figure("After adjusting the analyser: give all four, or none.")]
+_Steps = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="START/END", help="In place of figures: when a gas was on. Repeat it for each step."
+    ),
+]
 Loss = Annotated[float | None, figure("NO2 lost on the way.", unit="PERCENT")]
 
 
@@ -42,6 +48,8 @@ def _form(make: Callable[..., Event[Fact]]) -> Callable[..., Event[Fact]]:
         as_json: JsonOption = False,
         **own: Any,
     ) -> None:
+        if at and own.get("step"):
+            raise InputError("a test is dated by the end of its last step. Leave --at out.")
         when = moment(at)
         write(config, by, as_json, lambda ops, who: make(Entry.of(ops, analyser, when, who, reason), **own))
 
@@ -61,10 +69,10 @@ def _enter(entry: Entry, kind: type[Fact], **fields: Any) -> Event[Fact]:
 def calibration(
     entry: Entry,
     gas: Annotated[float, figure("NO in the calibration gas, as it reached the analyser.")],
-    no_zero: NoZero,
-    no_span: NoSpan,
-    nox_zero: NoxZero,
-    nox_span: NoxSpan,
+    no_zero: Annotated[float | None, figure("NO reading on zero gas.")] = None,
+    no_span: Annotated[float | None, figure("NO reading on span gas.")] = None,
+    nox_zero: Annotated[float | None, figure("NOx reading on zero gas.")] = None,
+    nox_span: Annotated[float | None, figure("NOx reading on span gas.")] = None,
     left_no_zero: AsLeft = None,
     left_no_span: AsLeft = None,
     left_nox_zero: AsLeft = None,
@@ -74,12 +82,25 @@ def calibration(
     gas_uncertainty: Annotated[
         float | None, figure("Of the gas, expanded (k = 2). Default: the cylinder's.", unit="PERCENT")
     ] = None,
+    step: _Steps = None,
 ) -> Event[Fact]:
-    """A calibration, with the readings as found. It is always applied."""
+    """A calibration, with the readings as found. It is always applied.
+
+    With --step they come from the stored samples: zero, span, and after an adjustment both again.
+    """
     given = [v for v in (left_no_zero, left_no_span, left_nox_zero, left_nox_span) if v is not None]
+    as_found = [v for v in (no_zero, no_span, nox_zero, nox_span) if v is not None]
+    if step and not (as_found or given or repeatability_zero or repeatability_span):
+        from station.checks import _stored
+
+        return _stored.calibration(entry, step, gas, gas_uncertainty)
+    if step or len(as_found) < 4:
+        raise InputError(
+            "give either all of --no-zero, --no-span, --nox-zero and --nox-span, or only --step."
+        )
     if 0 < len(given) < 4:
         raise InputError("give all of --left-no-zero, --left-no-span, --left-nox-zero and --left-nox-span.")
-    found = results.response(no_zero, no_span, nox_zero, nox_span)
+    found = results.response(*as_found)
     left = results.response(*given) if given else None
     return results.calibration(
         entry, gas, found, left, repeatability_zero, repeatability_span, gas_uncertainty
@@ -90,10 +111,20 @@ def calibration(
 def converter(
     entry: Entry,
     efficiency: Annotated[
-        list[float], figure("Repeat it for each level; the lowest counts.", unit="PERCENT")
-    ],
+        list[float] | None, figure("Repeat it for each level; the lowest counts.", unit="PERCENT")
+    ] = None,
+    step: _Steps = None,
 ) -> Event[Fact]:
-    """A test of the converter's efficiency. Above 102 % it has no verdict and corrects nothing."""
+    """A test of the converter's efficiency. Above 102 % it has no verdict and corrects nothing.
+
+    With --step it comes from the stored samples: NO, low NO2, NO, high NO2, NO.
+    """
+    if step and not efficiency:
+        from station.checks import _stored
+
+        return _stored.converter(entry, step)
+    if step or not efficiency:
+        raise InputError("give either --efficiency, or a --step for each gas of the titration.")
     return results.converter(entry, efficiency)
 
 
