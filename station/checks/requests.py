@@ -67,8 +67,9 @@ class Requests:
         run = self._running(asked.analyser)
         prompt = run.progress.prompt
         if not prompt or asked.prompt_number not in (None, run.progress.prompts):
-            raise StationError("the check is not waiting for that answer. `station status` shows its step.")
-        run.progress.answer(printable(asked.by))
+            state = run.trouble or "`station status` shows its step."
+            raise StationError(f"the check is not waiting for that answer: {state}")
+        run.confirm(printable(asked.by))
         return _summary(run) | {"confirmed": prompt}
 
     async def follow(self, request: Request) -> AsyncGenerator[dict[str, Any]]:
@@ -110,7 +111,7 @@ class Requests:
             if analyser is None
             else self._runs.on(self._station.config.analyser(analyser).id)
         )
-        runs = [run for run in runs if run.progress.started]
+        runs = [run for run in runs if run.progress.started or run.trouble]
         if not runs:
             raise StationError(f"no check is running{f' on {analyser}' if analyser else ''}.")
         if analyser is None and len(runs) > 1:
@@ -120,12 +121,12 @@ class Requests:
 
 
 def _summary(run: Run) -> dict[str, Any]:
+    """Without a log to tell of it, gas that may be on belongs to no known check."""
     started = run.progress.started
-    assert started
     return {
-        "analyser": started.analyser,
-        "check": started.fact.check,
-        "event": started.id,
+        "analyser": started.analyser if started else run.supply.reaches[0],
+        "check": started.fact.check if started else "unknown",
+        "event": started and started.id,
         "source": run.supply.name,
     }
 

@@ -10,7 +10,7 @@ import itertools
 import logging
 from collections.abc import Callable, Sequence
 
-from drivers.base import DriverError, Mode
+from drivers.base import DriverError, Mode, RefusedError
 from station.checks.plans import Plan
 from station.checks.procedures import no_verdict
 from station.checks.progress import Progress
@@ -19,7 +19,7 @@ from station.checks.supplies import RECONNECT, Supply
 from station.config.checks import MANUAL, VALVES
 from station.daemon.context import Station
 from station.errors import StationError
-from station.metrology.events import CheckEnded, CheckStarted, Event, Repair, Result, Verdict
+from station.metrology.events import CheckEnded, CheckStarted, Event, Result, Verdict
 from station.metrology.flags import Flag
 from station.metrology.units import MINUTE
 from station.operations import Operations
@@ -29,11 +29,11 @@ log = logging.getLogger(__name__)
 RETRY_S = (2.0, 5.0, 10.0, 30.0)
 LAST_TRIES_S = (0.0, 0.2, 1.0)  # real seconds: when the daemon stops, a simulated clock may stand still
 REMINDER_S = 15 * MINUTE
-ADJUSTING = "to adjust the analyser"  # stored as the intent's reason
+ADJUSTING = "to adjust the analyser"  # as an intent's reason, from releases that logged no Adjustment
 ADJUSTED = {
-    Verdict.NONE: "the analyser may have been adjusted since its last calibration: calibrate it again now",
-    Verdict.FAIL: "the analyser was adjusted, so values are wrong until this is accepted or repeated",
+    Verdict.NONE: "the analyser may have been adjusted, so it is uncalibrated: calibrate it again now"
 }
+_SEE_TO_IT = "Nothing can be read back. See on site that the test gas is off."
 
 
 class Run:
@@ -53,6 +53,7 @@ class Run:
         self.on_change: Callable[[], None] = lambda: None  # of `trouble` or `off`
         self._stopping = False
         self._wake = asyncio.Event()
+        self._trying: asyncio.Task[bool] | None = None  # to turn the gas off
 
     async def live(self) -> None:
         try:
@@ -72,19 +73,22 @@ class Run:
         """Try again at once to turn the gas off."""
         self._wake.set()
 
+    def confirm(self, by: str) -> None:
+        """A person's answer to the prompt. Where that asked for the gas to be off, the trying ends."""
+        self.progress.answer(by)
+        if self._trying:
+            self._trying.cancel()
+
     def stop(self) -> None:
         self._stopping = True
         self.abort("the station was stopped")
         self.progress.answered.set()
 
     def conclude(self, result: Result, detail: object = None, adjusted: bool = False) -> None:
-        """An adjustment that no calibration describes is logged as a repair, which makes one due at once."""
         started = self.progress.started
         assert started
         if adjusted and (warning := ADJUSTED.get(result.verdict)):
             result = result.model_copy(update={"findings": (*result.findings, warning)})
-            if result.verdict == Verdict.NONE:
-                self._station.record_later(started.analyser, Repair(reason=warning))
         self.result = result.model_copy(update={"started": started.id})
         self._station.record_later(started.analyser, self.result, by=started.by, detail=detail)
         said = "; ".join((result.verdict.value, *result.findings))
@@ -95,13 +99,22 @@ class Run:
             log.error("%s: stopping with test gas not confirmed off", ", ".join(self.supply.reaches))
             return
         self.off = True
-        by = "" if self.supply.source else self.progress.answered_by
+        read_back = self._trying and not self._trying.cancelled()
+        by, reason = ("", "") if read_back else (self.progress.answered_by, "on a person's word")
         for intent in self.intents:
-            self._station.record_later(intent.analyser, CheckEnded(started=intent.id), by=by)
+            self._station.record_later(intent.analyser, CheckEnded(started=intent.id, reason=reason), by=by)
         self._alarm(None)
 
     async def _standby(self) -> bool:
         self.progress.enter("returning")
+        self._trying = trying = asyncio.create_task(self._keep_trying())
+        try:
+            await asyncio.wait([trying])
+        finally:
+            trying.cancel()
+        return trying.cancelled() or trying.result()
+
+    async def _keep_trying(self) -> bool:
         last_tries = iter(LAST_TRIES_S)
         for pause_s in itertools.chain(RETRY_S, itertools.repeat(RETRY_S[-1])):
             self._wake.clear()
@@ -123,11 +136,17 @@ class Run:
         except Exception as error:  # even a fault of ours must not end the trying
             if not isinstance(error, DriverError):
                 log.exception("turning the gas off failed")
+            # A source that shows gas on is believed before any person.
+            prompt = None if isinstance(error, RefusedError) else _SEE_TO_IT
+            if prompt != self.progress.prompt:
+                self.progress.enter("returning", prompt=prompt)
+            then = ", and then run `station check confirm`" if prompt else ""
             self._alarm(
                 f"test gas from '{self.supply.name}' is not confirmed off, and the station keeps trying. "
-                f"Turn it off on site if this lasts. {error}"
+                f"Turn it off on site if this lasts{then}. {error}"
             )
             return False
+        self.progress.prompt = None
         return True
 
     async def _reconnect(self) -> bool:
@@ -167,7 +186,6 @@ class NewRun(Run):
             calibrator=None if plan.supply.name == VALVES else plan.supply.name,
             scheduled=scheduled,
             gas_ppb=plan.procedure.gas_ppb,
-            reason=ADJUSTING if any(step.prompt for step in plan.procedure.steps) else "",
         )
         self._steps: asyncio.Task[Result] | None = None
         self._aborted: str | None = None
@@ -195,7 +213,7 @@ class NewRun(Run):
         super().abort(reason)
 
     async def _admit(self) -> None:
-        if hindrance := await self._hindrance():
+        if hindrance := await self._silent_calibrator() or await self._hindrance():
             self.refusal = hindrance
             return
         try:
@@ -210,6 +228,18 @@ class NewRun(Run):
     def _record_intents(self, ops: Operations) -> list[Event[CheckStarted]]:
         with ops.store.writing(durable=True):
             return [ops.record(analyser, self._intent, by=self._by) for analyser in self.supply.reaches]
+
+    async def _silent_calibrator(self) -> str | None:
+        """Once ordered, a calibrator that cannot say that its gas is off costs every value until it can."""
+        if self.supply.source and self.supply.name != VALVES:
+            try:
+                with self._clock.busy():
+                    await self.supply.source.in_standby()
+            except DriverError as error:
+                return (
+                    f"calibrator '{self.supply.name}' does not answer. Check its power and its cable. {error}"
+                )
+        return None
 
     async def _hindrance(self) -> str | None:
         """The owner is asked afresh: somebody may have gone to its front panel since the last poll."""
@@ -243,15 +273,17 @@ class NewRun(Run):
             await asyncio.wait([steps])
         finally:
             steps.cancel()
+        result = self.sequencer.timed(self._outcome(steps))
+        self.conclude(result, self.sequencer.detail(), self.sequencer.adjusting)
+
+    def _outcome(self, steps: asyncio.Task[Result]) -> Result:
         if steps.cancelled():
             why = self._aborted or "it was stopped"
         elif (error := steps.exception()) is None:
-            self.conclude(steps.result(), self.sequencer.detail(), self.sequencer.adjusting)
-            return
+            return steps.result()
         elif isinstance(error, StationError | DriverError):
             why = str(error)
         else:
             log.error("%s: the check broke down", self.owner, exc_info=error)
             why = f"the check broke down with {type(error).__name__}. Report the station's log"
-        result = no_verdict(self._intent, self._plan.analyser, [why])
-        self.conclude(result, self.sequencer.detail(), self.sequencer.adjusting)
+        return no_verdict(self._intent, self._plan.analyser, [why])

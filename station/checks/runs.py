@@ -17,7 +17,7 @@ from station.config.checks import VALVES
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.errors import StationError
-from station.metrology.events import CheckEnded, CheckStarted, Event, Fact, Result, of_kind
+from station.metrology.events import Adjustment, CheckEnded, CheckStarted, Event, Fact, Result, of_kind
 from station.operations import Operations
 
 log = logging.getLogger(__name__)
@@ -153,13 +153,18 @@ class Runs:
     def _end(self, run: Run) -> None:
         station = self._station
         judged = {event.fact.started for event in of_kind(station.events, Result)}
+        adjusted = {event.fact.started for event in of_kind(station.events, Adjustment)}
         for started in (event for event in run.intents if event.analyser == event.fact.owner):
             log.warning("%s: ending a %s check that was left open", started.analyser, started.fact.check)
             run.progress.started = started
             if started.id not in judged:
                 analyser = station.config.analyser(started.analyser)
                 result = no_verdict(started.fact, analyser, ["the station went down during the check"])
-                run.conclude(result, adjusted=started.fact.reason == ADJUSTING)
+                if started.fact.reason == ADJUSTING and started.id not in adjusted:
+                    adjusted.add(started.id)
+                    gas = started.fact.gas_ppb or analyser.range_no_ppb
+                    station.record_later(analyser.id, Adjustment(started=started.id, gas=gas), started.at)
+                run.conclude(result, adjusted=started.id in adjusted)
         run.progress.started = run.progress.started or next(iter(run.intents), None)
         self._adopt(run)
         self._launch(run)

@@ -6,12 +6,13 @@ import logging
 import math
 from typing import NamedTuple
 
+from station.checks import _response
 from station.checks.plans import Plan, Planner
 from station.checks.runs import BusyError, Runs
 from station.config import AnalyserConfig
 from station.daemon.context import Station
 from station.errors import InputError, StationError
-from station.metrology.events import CHECKS, Check, CheckStarted, Result, Verdict, of_kind
+from station.metrology.events import CHECKS, Check, CheckStarted, Result, Swap, Verdict, of_kind
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.units import DAY, HOUR, MINUTE, QUARTER
@@ -60,6 +61,7 @@ class Scheduler:
         self._unable: dict[tuple[str, Check], str] = {}
         self._known: dict[tuple[str, Check], tuple[History, Standing]] = {}
         self._hindered: dict[tuple[str, Check], tuple[float, str]] = {}  # the slot, and why
+        self._timed: dict[str, History] = {}  # in which each analyser's response time was last looked up
         for analyser in (one for one in station.config.analysers if one.polled):
             for check in (one for one in CHECKS if analyser.table(one).every != "off"):
                 try:
@@ -80,6 +82,8 @@ class Scheduler:
         station, now = self._station, self._station.clock.now()
         for (analyser, check), why in self._unable.items():
             station.alarms.set(analyser, f"check_missed:{check}", why, "warning")
+        for name in station.analysers:
+            self._warn_of_response(name)
         for key in self._plans:
             analyser, check = key
             station.analysers[analyser].next_checks[check] = slot = self._slot(key, now)
@@ -91,6 +95,23 @@ class Scheduler:
                 text = self._hindered[key][1]
                 station.analysers[analyser].next_checks[check] = max(slot, self._hindered[key][0] + HOUR)
             station.alarms.set(analyser, f"check_missed:{check}", text, "warning")
+
+    def _warn_of_response(self, name: str) -> None:
+        """For as long as the last check that measured it found the configured time too short."""
+        station = self._station
+        if (history := station.histories[name]) is self._timed.get(name):
+            return
+        self._timed[name], measured_s = history, None
+        for fact in (event.fact for event in reversed(history.events)):
+            if isinstance(fact, Swap) or (isinstance(fact, Result) and (measured_s := fact.response_s)):
+                break
+        configured_s, poll_s = (
+            station.config.methods[name].response_s,
+            station.config.analyser(name).poll_interval,
+        )
+        station.alarms.set(
+            name, _response.ALARM, _response.too_short(configured_s, measured_s, poll_s), "warning"
+        )
 
     async def _start_due(self) -> None:
         """What has waited longest goes first."""

@@ -6,18 +6,25 @@ import statistics
 from typing import Any
 
 from drivers.base import Gas, Mode, Reading
+from station.checks import _response
+from station.checks._modes import Modes
 from station.checks.plans import Plan
 from station.checks.procedures import Measured, Step
 from station.checks.progress import Phase, Progress
-from station.checks.readings import Trace, Window
-from station.checks.supplies import Valves, instruction
+from station.checks.readings import MOST_PPB as MOST_PPB
+from station.checks.readings import Trace, Window, has_figures
+from station.checks.supplies import instruction
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.errors import StationError
-from station.metrology.events import Result
+from station.metrology._proof import tainted
+from station.metrology.events import Adjustment, Calibration, Pair, Result, Verdict
+from station.metrology.samples import State
 from station.metrology.units import format_duration
+from station.operations import Operations
 
-MOST_PPB = 1e5
+_AIR_POLLS = 6
+_FOLLOW_POLLS, _FOLLOW_S = 2, 10.0  # what the analyser's mode is given to follow an order
 
 
 class Sequencer:
@@ -25,31 +32,52 @@ class Sequencer:
         self._station, self._clock, self._plan, self._progress = station, station.clock, plan, progress
         self._source = plan.supply.source
         self._windows: list[Window] = []
+        self._finished: list[Window] = []
         self._trace = Trace()
+        self._modes = Modes(self._source)
+        self._live = station.analysers[plan.analyser.id]
         stages_s = sum(seconds for step in plan.procedure.steps for _, seconds in self._stages(step))
         self._left_s = self.planned_s = stages_s + sum(step.seconds for step in plan.procedure.steps)
         self.adjusting = False  # the technician has been asked to adjust the analyser
 
     async def measure(self) -> Result:
         """Raises StationError or DriverError at the first step that spoils the check."""
-        procedure, measured = self._plan.procedure, []
-        for self._progress.number, step in enumerate(procedure.steps, 1):
-            window = await self._step(step)
+        air, steps, measured = self._air(), self._plan.procedure.steps, list[Measured]()
+        for self._progress.number, step in enumerate(steps, 1):
+            caution = await self._record_adjustment(measured) if step.prompt and not self.adjusting else ""
+            window = await self._step(step, caution)
             if step.measurements:
-                measured.append(Measured(window.series, window.gas_ppb))
-        return procedure.judge(measured, self._station.histories[self._plan.analyser.id], self._clock.now())
+                measured.append(Measured(window.series, window.gas_ppb, air))
+        return self._judge(measured)
+
+    def timed(self, result: Result) -> Result:
+        """With the response time that the steps showed, and a warning if the configured one is too short."""
+        analyser = self._plan.analyser
+        seconds = _response.response_s(self._finished, analyser.limits.least_span_ppb)
+        configured_s = self._station.config.methods[analyser.id].response_s
+        warning = _response.too_short(configured_s, seconds, analyser.poll_interval)
+        findings = (*result.findings, f"warning: {warning}") if warning else result.findings
+        return result.model_copy(update={"response_s": seconds, "findings": findings})
 
     def take(self, live: Live, polled: Polled | None) -> None:
         """Each poll of the analyser that is being checked."""
-        if polled and not (abs(polled.no_ppb) <= MOST_PPB and abs(polled.nox_ppb) <= MOST_PPB):
+        now = self._clock.monotonic()
+        if polled and live.reading:
+            self._modes.see(live.reading.mode, now)
+        if polled and not has_figures(polled):
             polled = None
         if polled:
             self._trace.add(polled)
-        if not self._windows or not (window := self._windows[-1]).holds(self._clock.monotonic()):
+        if not self._windows:
             return
-        if polled is None:
+        window = self._windows[-1]
+        if polled and now < window.opens + window.step.read_s:
+            window.course.append(polled)
+        if not window.holds(now):
+            return
+        if polled is None or live.reading is None:
             window.lose(live.error or "the analyser gave no figure")
-        elif why := self._unusable(live, window.step.gas):
+        elif why := self._modes.unordered or unfit(live.reading):
             window.lose(why)
         else:
             window.polls.append(polled._replace(monotonic=max(polled.monotonic, window.opens)))
@@ -58,23 +86,66 @@ class Sequencer:
         now = self._clock.monotonic()
         return {"steps": [window.record(now) for window in self._windows], "trace": self._trace.record()}
 
-    async def _step(self, step: Step) -> Window:
+    def _judge(self, measured: list[Measured]) -> Result:
+        history = self._station.histories[self._plan.analyser.id]
+        return self._plan.procedure.judge(measured, history, self._clock.now())
+
+    def _air(self) -> Pair | None:
+        """What the analyser read just now, unless that may be test gas. A technician may have come early."""
+        since = self._clock.monotonic() - 2 * self._station.config.methods[self._live.id].purge_s
+        polls = [poll for poll in self._live.recent if poll.monotonic >= since]
+        if not (self._source and polls) or any(poll.state & ~State.WARNING for poll in polls):
+            return None
+        if not (last := [poll for poll in polls[-_AIR_POLLS:] if has_figures(poll)]):
+            return None
+        return Pair(**{c: statistics.fmean(getattr(p, f"{c}_ppb") for p in last) for c in Pair.model_fields})
+
+    async def _record_adjustment(self, measured: list[Measured]) -> str:
+        """Nobody is asked to adjust until the log says so. Returns what they should know of the gas first."""
+        found, started = self._judge(measured), self._progress.started
+        assert isinstance(found, Calibration) and started
+        if found.verdict == Verdict.NONE or not found.found:
+            raise StationError("; ".join(found.findings))
+        doubt = next(tainted(found.found, found.gas, found.air, self._plan.analyser.limits), None)
+        fact = Adjustment(
+            started=started.id, gas=found.gas, found=None if doubt else found.found, reason=doubt or ""
+        )
+
+        def record(ops: Operations) -> None:
+            with ops.store.writing(durable=True):
+                ops.record(started.analyser, fact, by=started.by)
+
+        with self._clock.busy():
+            await self._station.write(record)
+        self.adjusting = True
+        return f"Take care: {doubt}. " if doubt else ""
+
+    async def _step(self, step: Step, caution: str) -> Window:
         clock, analyser = self._clock, self._plan.analyser
+        self._modes.pause()
         for stage, seconds in self._stages(step):
             await self._deliver(stage)
             await self._pass("preparing", clock.monotonic() + seconds, seconds)
+        # Neither a technician nor an ozone lamp changes the gas at a known instant.
+        before = self._live.last if self._source and not step.gas.o3_ppb else None
         await self._deliver(step.gas)
-        window = Window(step, clock.now(), clock.monotonic() + step.settle_s, step.target_ppb)
+        window = Window(step, clock.now(), clock.monotonic() + step.settle_s, step.target_ppb, before=before)
         self._windows.append(window)
+        if step.measurements:
+            follow_s = max(_FOLLOW_POLLS * analyser.poll_interval, _FOLLOW_S)
+            self._modes.watch(step.gas, min(clock.monotonic() + follow_s, window.opens))
         await self._pass("settling", window.opens, step.settle_s)
+        if self._modes.unordered:
+            raise StationError(self._modes.unordered)
         if step.prompt:
-            self.adjusting = True
-            await self._ask(step.prompt)
+            await self._ask(caution + step.prompt)
         if step.measurements:
             figures = [await self._verify(step.gas)]
             await self._pass("reading", window.opens + step.read_s, step.read_s)
             figures.append(await self._verify(step.gas))
-            if doubt := window.doubt(analyser.limits, analyser.poll_interval):
+            if not (window.lost or self._modes.unordered):
+                self._finished.append(window)
+            if doubt := window.doubt(analyser.limits, analyser.poll_interval) or self._modes.unordered:
                 raise StationError(doubt)
             if told := [figure for figure in figures if figure]:
                 window.gas_ppb = statistics.fmean(told)
@@ -105,16 +176,6 @@ class Sequencer:
         self._progress.enter("confirm", later_s=self._left_s, prompt=prompt)
         if not await self._clock.wait(self._progress.answered, patience_s):
             raise StationError(f"nobody confirmed this within {format_duration(patience_s)}: {prompt}")
-
-    def _unusable(self, live: Live, gas: Gas) -> str | None:
-        """Behind another source the mode is no guide: its gas may come in by any port."""
-        assert live.reading
-        mode = live.reading.mode
-        if why := unfit(live.reading):
-            return why
-        if isinstance(self._source, Valves) and mode not in (Valves.mode_for(gas), Mode.CHECK):
-            return f"the analyser was in {mode} mode"
-        return None
 
 
 def unfit(reading: Reading) -> str | None:

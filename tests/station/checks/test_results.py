@@ -132,30 +132,6 @@ async def test_a_calibration_as_found_and_as_left(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ending", "flag"), [("abort", "qa_overdue"), ("kill", "qa_overdue"), ("fail", "check_failed")]
-)
-async def test_values_are_flagged_after_an_adjustment_that_no_calibration_describes(tmp_path, ending, flag):
-    async with hut(tmp_path) as h:
-        async with h.killed() if ending == "kill" else h.running() as station:
-            live = station.analysers["nox1"]
-            await h.check(station, "calibration", source="valves")
-            h.model.settings = ideal(gain=1.08)
-            await station.act("check", {"check": "calibration", "source": "valves", "adjust": True})
-            await h.advance_until(lambda: live.check["prompt"])
-            h.model.settings = ideal(gain=1.2)
-            if ending == "fail":
-                await station.act("confirm", {})
-                await h.advance_until(lambda: live.check["prompt"])
-            if ending != "kill":
-                await station.act("confirm" if ending == "fail" else "abort", {})
-                await h.result(station)
-        async with h.running():
-            await h.clock.advance(1800)
-    assert "adjusted" in h.events(ev.Calibration)[-1].fact.findings[-1]
-    assert flag in h.values("quarter")[-1]["flags"] and not h.gas_on
-
-
-@pytest.mark.parametrize(
     ("source", "efficiency", "verdict"),
     [("t700-rest", 0.97, "pass"), ("t700-modbus", 0.93, "fail"), ("commands", 0.99, "pass")],
 )
