@@ -31,7 +31,9 @@ def edges(period: Period, start: float, end: float, utc_offset_s: int = 0) -> In
     shift = utc_offset_s if period in ("day", "year") else 0
     if period == "year":
         first, last = np.array([math.floor(start + shift), math.ceil(end + shift) - 1], "datetime64[s]")
-        years = np.arange(first.astype("datetime64[Y]"), last.astype("datetime64[Y]") + 2)
+        years = np.arange(
+            first.astype("datetime64[Y]"), last.astype("datetime64[Y]") + np.timedelta64(2, "Y")
+        )
         return years.astype("datetime64[s]").astype(np.int64) - shift
     step = SECONDS[period]
     since, until = floor_to(start + shift, step), ceil_to(end + shift, step)
