@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from simulators._garbling import garbled
 from simulators.air import DAY, Air, Mixture, held_seconds, true_mean
 from simulators.settings import AnalyserSettings
 from simulators.state import Alarm, Condition, Diagnostics, State, Valve
@@ -20,6 +21,7 @@ from simulators.state import Alarm, Condition, Diagnostics, State, Valve
 MAX_HISTORY = 20_000
 # After this many time constants less than a millionth of a step is left.
 MEMORY_TIME_CONSTANTS = 14
+_STICKY = {Valve.SPAN: Condition.STICKY_SPAN_VALVE, Valve.ZERO: Condition.STICKY_ZERO_VALVE}
 
 
 class Concentrations(NamedTuple):
@@ -33,6 +35,16 @@ class Concentrations(NamedTuple):
         return self.nox - self.no
 
 
+class _Garbled(Concentrations):
+    """Figures whose NO2 need not be their difference."""
+
+    own_no2: float
+
+    @property
+    def no2(self) -> float:
+        return self.own_no2
+
+
 @dataclass(slots=True)
 class _Channel:
     converts: bool
@@ -43,8 +55,10 @@ class _Channel:
 
 
 class AnalyserModel:
-    def __init__(self, settings: AnalyserSettings, air: Air, now: Callable[[], float]) -> None:
-        self.air, self.now = air, now
+    def __init__(
+        self, settings: AnalyserSettings, air: Air, now: Callable[[], float], measures: str = "nox"
+    ) -> None:
+        self.air, self.now, self.measures = air, now, measures
         self.started = self._latest = now()
         # Commands that would have changed the calibration or the set-up. Front ends note them here.
         self.adjustments: list[str] = []
@@ -78,7 +92,9 @@ class AnalyserModel:
 
     def set_valve(self, valve: Valve | str) -> None:
         """As at the front panel."""
-        self._change(valve=Valve(valve))
+        valve = Valve(valve)
+        sticks = _STICKY.get(valve) in self.state.conditions
+        self._change(valve=valve, left_open=valve if sticks else self.state.left_open)
 
     def command_valve(self, valve: Valve) -> None:
         """As over a wire."""
@@ -90,8 +106,14 @@ class AnalyserModel:
         self._change(fed=gas)
 
     def set_condition(self, condition: Condition | str, on: bool = True) -> None:
-        one, present = {Condition(condition)}, self.state.conditions
-        self._change(conditions=present | one if on else present - one)
+        condition, state, t = Condition(condition), self.state, self.now()
+        if on and condition in (Condition.FROZEN, Condition.FROZEN_NO):
+            self._change(frozen=tuple(self.read()))
+        if not on and condition is _STICKY.get(state.left_open):
+            self._change(left_open=Valve.SAMPLE)
+        self._change(conditions=state.conditions | {condition} if on else state.conditions - {condition})
+        if state.alarms(t) and not self.alarms():
+            self._change(alarm_cleared=t)
 
     def power_cycle(self) -> None:
         """Restart cold, on sample."""
@@ -108,7 +130,7 @@ class AnalyserModel:
     def read(self) -> Concentrations:
         t, (no, nox) = self._time(), self._channels
         state = self._states[-1]
-        return Concentrations(self._show(no, state, t), self._show(nox, state, t))
+        return _shown(self._show(no, state, t), self._show(nox, state, t), state, t)
 
     def diagnostics(self) -> Diagnostics:
         return self.state.diagnostics(self.now())
@@ -128,9 +150,10 @@ class AnalyserModel:
         no, nox = _channels(f"{self.settings.seed} {start}")
         count = max(1, min(round((end - start) / 5), 720))
         times = [start + (end - start) * (n + 0.5) / count for n in range(count)]
-        return Concentrations(
-            *(sum(self._show(channel, self.state_at(t), t) for t in times) / count for channel in (no, nox))
-        )
+        states = [self.state_at(t) for t in times]
+        sound = ([self._show(one, *at) for at in zip(states, times, strict=True)] for one in (no, nox))
+        shown = list(map(_shown, *sound, states, times))
+        return Concentrations(*(sum(column) / count for column in zip(*shown, strict=True)))
 
     def _time(self) -> float:
         t = self.now()
@@ -206,6 +229,15 @@ class AnalyserModel:
         no, no2 = gas or self.air(t)
         x = no + state.converter_efficiency(t) * no2 if channel.converts else no
         return x if gas else x * state.settings.sample_line_gain
+
+
+def _shown(no: float, nox: float, state: State, t: float) -> Concentrations:
+    if not state.conditions and not state.settings.zeros_after_alarm_seconds:
+        return Concentrations(no, nox)
+    no, nox, no2 = garbled(no, nox, state, t)
+    shown = _Garbled(no, nox)
+    shown.own_no2 = no2
+    return shown
 
 
 def _channels(seed: int | str) -> tuple[_Channel, _Channel]:

@@ -54,6 +54,7 @@ class AnalyserSettings:
     zero_no2_ppb: float = 0.0
 
     shelter_temp_c: float = 21.0
+    zeros_after_alarm_seconds: float = 0.0  # of exact zeros, once a condition with an alarm has ended
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):

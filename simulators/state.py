@@ -27,6 +27,20 @@ class Condition(StrEnum):
     HOT_BOX = "hot-box"  # an alarm that leaves the readings alone
     SERVICE = "service"  # put out of service at the front panel, which locks out remote commands
     STUCK_VALVES = "stuck-valves"  # remote commands are accepted, and nothing moves
+    # With these the status says that all is well.
+    STICKY_SPAN_VALVE = "sticky-span-valve"  # once opened, it stays open behind the sample valve
+    STICKY_ZERO_VALVE = "sticky-zero-valve"
+    FROZEN = "frozen"  # the last figures stand
+    FROZEN_NO = "frozen-no"
+    DEAD_NO = "dead-no"  # exactly zero, as in NOx-only mode
+    DEAD_NOX = "dead-nox"
+    SWAPPED = "swapped"  # NO and NOx
+    THOUSANDTHS = "thousandths"  # set to ppm, and still read as ppb
+    THOUSANDS = "thousands"
+    MASS_UNITS = "mass-units"  # set to ug/m3
+    TEMPERATURES = "temperatures"  # in place of the gases, as from the wrong registers
+    ZEROS = "zeros"  # a gateway whose analyser is off
+    NO_VALUE = "no-value"
 
 
 class Alarm(StrEnum):
@@ -60,14 +74,18 @@ class State:
     valve: Valve = Valve.SAMPLE
     fed: Mixture | None = None
     conditions: frozenset[Condition] = frozenset()
+    left_open: Valve = Valve.SAMPLE  # a sticky valve that has been opened
+    frozen: Mixture = (math.nan, math.nan)  # NO and NOx as they froze
+    alarm_cleared: float = -math.inf
 
     def test_gas(self) -> Mixture | None:
         """What reacts in the chamber, if it is not ambient air."""
         if Condition.NO_FLOW in self.conditions or Condition.NO_OZONE in self.conditions:
             return 0.0, 0.0
-        if self.valve is Valve.ZERO:
+        valve = self.left_open if self.valve is Valve.SAMPLE else self.valve
+        if valve is Valve.ZERO:
             return self.settings.zero_no_ppb, self.settings.zero_no2_ppb
-        if self.valve is Valve.SPAN:
+        if valve is Valve.SPAN:
             return self.settings.span_no_ppb, self.settings.span_no2_ppb
         return self.fed
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from drivers.base import Mode, Unit
 from drivers.health import MAX_PPB, present
@@ -46,14 +46,16 @@ def adds_up(values: Mapping[str, float], unit: Unit) -> bool:
     return not tiny and 0.1 < nox * scale < 1e5 and imbalance(values, unit) < 0.01 * nox
 
 
-def doubt(values: Mapping[str, float], unit: Unit, mode: Mode) -> str | None:
+def doubt(
+    values: Mapping[str, float], unit: Unit, mode: Mode, channels: Iterable[str] = ("no", "nox", "no2")
+) -> str | None:
     """Why these values cannot be what the instrument meant, or None."""
     fit = temperatures_fit(values)
     if fit is not None and fit <= 0.5:
         shown = ", ".join(f"{name} {v:.3g}" for name, v in values.items() if name.endswith("_temp_c"))
         return f"its temperatures are impossible ({shown})"
     scale = 1000 if unit.thousands else 1
-    gases = {name: abs(present(values[name])) * scale for name in ("no", "nox", "no2") if name in values}
+    gases = {name: abs(present(values[name])) * scale for name in channels if name in values}
     off, nox = imbalance(values, unit) * scale, gases.get("nox", math.nan)
     # A reading that is settling on nothing can be truly tiny, so tiny needs a witness.
     witnessed = mode is Mode.ZERO or (nox > 0.1 and off < 0.05 * nox)

@@ -43,6 +43,23 @@ def invalidate(
     write(config, by, as_json, lambda ops, who: logbook.invalidate(ops, analyser, *span, reason, who))
 
 
+def overrule(
+    start: StartOption,
+    end: EndOption,
+    reason: ReasonOption,
+    rule: Annotated[
+        list[str] | None, typer.Option(help="A rule, such as unit_changed; repeat for more. Default: all.")
+    ] = None,
+    by: ByOption = None,
+    analyser: AnalyserOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Take for air the readings that screening left out or doubted in a span of time."""
+    span, rules = parse_range(start, end), rule or ()
+    write(config, by, as_json, lambda ops, who: logbook.overrule(ops, analyser, *span, reason, who, rules))
+
+
 def correct(
     start: StartOption,
     end: EndOption,

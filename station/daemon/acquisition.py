@@ -7,12 +7,13 @@ import logging
 import math
 
 from drivers.base import DriverError, Mode, Reading
+from station.daemon._memory import sample_of as sample_of
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.daemon.recorder import Recorder
 from station.daemon.timekeeper import STEP_S
-from station.metrology.samples import Sample, State
-from station.metrology.units import UNITS, ppb_per
+from station.metrology.samples import State
+from station.metrology.units import ppb_per
 
 log = logging.getLogger(__name__)
 
@@ -41,12 +42,6 @@ def state_of(reading: Reading) -> int:
     if reading.warnings:
         state |= State.WARNING.value
     return state
-
-
-def sample_of(reading: Reading, t_ms: int, step_ms: int, state: int) -> Sample:
-    """Exactly as the analyser gave it. Its own NO2 is not kept, since ours is derived."""
-    unit = UNITS.index(reading.unit)
-    return Sample(t_ms, step_ms, reading.no, reading.nox, math.nan, unit, state, reading.status)
 
 
 async def _keep_polling(station: Station, live: Live, recorder: Recorder) -> None:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from drivers.base import Reading
 from drivers.session import Session
 from station.config import AnalyserConfig, SensorConfig
-from station.metrology.adjust import TEST_GAS, UNSEEN_GAS_S, along, state_flags
+from station.daemon._memory import Memory, sample_of
+from station.metrology.adjust import TEST_GAS, UNSEEN_GAS_S, adjust
 from station.metrology.flags import EXCLUSIONS, Flag, flag_names
 from station.metrology.history import History
 from station.metrology.samples import State
@@ -49,6 +50,7 @@ class Live:
     testing: bool = False  # test gas may be on the inlet: samples are marked, whatever the analyser says
     check: dict[str, Any] | None = None  # the progress of the check that is running
     next_checks: dict[str, float] = field(default_factory=dict)
+    _memory: Memory = field(default_factory=Memory, init=False, repr=False)
 
     @property
     def id(self) -> str:
@@ -61,13 +63,15 @@ class Live:
     def take(self, reading: Reading, polled: Polled) -> None:
         self.reading, self.error, self.failing_since = reading, None, None
         self.recent.append(polled)
+        if not isinstance(self.config, SensorConfig):
+            self._memory.add(sample_of(reading, round(polled.t * 1000), 0, polled.state))
         if polled.state & TEST_GAS:
             self.gas_seen = polled.monotonic
         elif self.gas_seen is not None and not polled.state & State.STATUS_UNKNOWN:
             self.back_on_sample, self.gas_seen = min(polled.monotonic, self.gas_seen + UNSEEN_GAS_S), None
 
     def record(self, station: str, history: History | None) -> dict[str, Any] | None:
-        """The last reading, adjusted as a value would be. A sensor has no history, and only diagnostics."""
+        """The last reading, screened and adjusted as a value would be. A sensor has only diagnostics."""
         if self.reading is None or (polled := self.last) is None:
             return None
         record: dict[str, Any] = {
@@ -77,23 +81,17 @@ class Live:
             "time": iso(polled.t),
         }
         if history:
-            epoch = history.epoch_at(polled.t)
-            no, nox = along(epoch.no, polled.t, polled.no_ppb), along(epoch.nox, polled.t, polled.nox_ppb)
-            no2 = (nox - no) / epoch.efficiency
-            flags = state_flags(polled.state) | (not epoch.calibrations) * Flag.UNCALIBRATED.value
-            if self.gas_seen is None and polled.monotonic - self.back_on_sample < epoch.method.purge_s:
-                flags |= Flag.PURGE.value
-            if no > epoch.method.range_no_ppb or no2 > epoch.method.range_no2_ppb:
-                flags |= Flag.ABOVE_RANGE.value
-            if not math.isfinite(no2):
+            samples, screened = self._memory.screened(history)
+            adjusted = adjust(samples[-1:], history, screened[-1:])
+            flags = int(adjusted.flags[0]) | bool(adjusted.above_range["nox"][0]) * Flag.ABOVE_RANGE.value
+            if math.isnan(adjusted.ppb["no2"][0]):
                 flags |= Flag.MISSING_DATA.value
-            for window in history.windows_in(polled.t, polled.t + 0.001):
-                flags |= window.flag.value
-            for (pollutant, mass), ppb in zip(UG_PER_PPB.items(), (no, no2, no + no2), strict=True):
+            for pollutant, mass in UG_PER_PPB.items():
+                ppb = float(adjusted.ppb[pollutant][0])
                 record |= {pollutant: _number(ppb * mass), f"{pollutant}_ppb": _number(ppb)}
             record |= {
                 "unit": "ug/m3",
-                "valid": not flags & EXCLUSIONS and math.isfinite(no2),
+                "valid": not flags & EXCLUSIONS,
                 "flags": list(flag_names(flags)),
                 "mode": self.reading.mode.value,
                 "raw_no_ppb": _number(polled.no_ppb),

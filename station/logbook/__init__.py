@@ -1,6 +1,6 @@
 """The logbook: what people enter, by whichever way they come in, and how it reads afterwards."""
 
-from station.logbook.decisions import accept, awaiting, correct, invalidate, retract, verify
+from station.logbook.decisions import accept, awaiting, correct, invalidate, overrule, retract, verify
 from station.logbook.entering import enter, in_the_past, span_of, storable
 from station.logbook.reading import entries, entry
 from station.logbook.upkeep import change, cylinders, in_maintenance, maintenance, note, visit
@@ -21,6 +21,7 @@ __all__ = [
     "invalidate",
     "maintenance",
     "note",
+    "overrule",
     "retract",
     "span_of",
     "storable",

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, get_args
 
 from station.errors import InputError
 from station.logbook.entering import built, enter, span_of, storable
 from station.metrology import events as ev
 from station.metrology.events import Event, Verdict, of_kind
 from station.metrology.history import History
+from station.metrology.rules import _Rule
 from station.metrology.units import DAY
 from station.operations import Operations
+from station.text import nearest, printable
 
 AHEAD_S = DAY  # so that "until midnight" can be said in the morning
 
@@ -20,6 +23,23 @@ def invalidate(
 ) -> Event[ev.Invalidation]:
     span = span_of(ops, start, end, AHEAD_S)
     return enter(ops, analyser, ev.Invalidation, None, by, **span, reason=_required(reason))
+
+
+def overrule(
+    ops: Operations,
+    analyser: str | None,
+    start: float,
+    end: float,
+    reason: str,
+    by: str = "",
+    rules: Sequence[str] = (),
+) -> Event[ev.Overruling]:
+    """Take for air what these rules of screening caught, or all of them."""
+    for rule in rules:
+        if rule not in (known := get_args(_Rule)):
+            raise InputError(f"screening has no rule '{printable(rule[:40])}'. {nearest(rule[:40], known)}")
+    span, rules = span_of(ops, start, end, AHEAD_S), tuple(dict.fromkeys(rules))
+    return enter(ops, analyser, ev.Overruling, None, by, **span, rules=rules, reason=_required(reason))
 
 
 def correct(

@@ -10,13 +10,13 @@ from station.config.alarms import SHELTER, Bounds
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.daemon.watch.steady import Steady
-from station.metrology.units import HOUR, MINUTE, QUARTER, format_duration
+from station.metrology.units import HOUR, MINUTE, format_duration
 from station.text import nearest
 
 MARGIN = 0.02  # of a bound's size: how far back inside a diagnostic must come
 WARNING_AFTER_S = MINUTE
 UNHEARD_S = HOUR  # some drivers ask for one diagnostic at a time, so each takes a while to come
-_OF_A_READING = ("analyser_fault", "analyser_warning", "not_measuring", "stuck_signal")
+_OF_A_READING = ("analyser_fault", "analyser_warning", "not_measuring")
 
 
 class Instruments:
@@ -24,19 +24,11 @@ class Instruments:
         self._station, self._steady, self._config = station, steady, station.config.alarms
         self._lives = [*station.analysers.values(), *station.sensors.values()]
         self._bounds = {live.id: self._config.bounds_of(live.id) for live in self._lives}
-        self._unchanged: dict[str, Polled] = {}  # the first poll with the present readings
-        self._moved: set[str] = set()
         self._heard: dict[tuple[str, str], float] = {}  # when a diagnostic last had a figure
         self._unused = {name for name, bounds in self._config.bounds.items() if SHELTER.get(name) != bounds}
 
     def polled(self, live: Live, polled: Polled | None) -> None:
-        if polled:
-            first = self._unchanged.setdefault(live.id, polled)
-            if first.no_ppb != polled.no_ppb or first.nox_ppb != polled.nox_ppb:
-                self._unchanged[live.id] = polled
-                self._moved.add(live.id)
-            elif len(live.recent) > 1 and polled.monotonic - live.recent[-2].monotonic > QUARTER:
-                self._unchanged[live.id] = polled  # as for the flag: it may have moved during a silence
+        """Nothing to do: each analyser keeps its own polls, and screening watches them."""
 
     def look(self, in_maintenance: Collection[str]) -> None:
         """A technician at work is not told of what they are doing, and a lost link hides all else."""
@@ -53,7 +45,6 @@ class Instruments:
             self._health(live, live.reading)
             if live.id in self._station.analysers:
                 self._measuring(live, live.reading)
-                self._stuck(live)
 
     def _unused_bounds(self) -> None:
         """A misspelt name would otherwise guard nothing, and nobody would know."""
@@ -112,21 +103,6 @@ class Instruments:
             why = "It gives no NO or no NOx"
         text = why and f"{why}, so its readings are left out. Look at its front panel."
         self._steady.set(live.id, "not_measuring", text, after=self._config.not_measuring_after)
-
-    def _stuck(self, live: Live) -> None:
-        first = self._unchanged.get(live.id)
-        still = live.last.monotonic - first.monotonic if live.last and first else 0
-        if first and still >= self._station.config.methods[live.id].stuck_after:
-            text = (
-                f"NO has read {first.no_ppb:g} and NOx {first.nox_ppb:g} ppb for {format_duration(still)}. "
-                "Compare with the front panel, and restart the analyser if it has frozen."
-            )
-            self._steady.set(live.id, "stuck_signal", text, "warning")
-        elif live.id in self._moved:
-            self._moved.discard(live.id)
-            self._station.alarms.set(live.id, "stuck_signal", None)  # an hour must pass before it can return
-        else:
-            self._steady.hold(live.id, "stuck_signal")
 
     def _diagnostic(self, instrument: str, name: str, value: float, bounds: Bounds) -> None:
         alarm, text, now = f"bounds:{name}", None, self._station.clock.monotonic()

@@ -21,6 +21,7 @@ ZERO_GAS_PPB, SPAN_GAS_PPB = 3.0, 40.0  # a level between these is no test gas
 _SURELY_GAS_PPB = 100.0  # where nothing is known of the air
 _DISTINCT_PPB, _DISTINCT_SHARE = 10.0, 0.2  # a gas nearer than this to the air cannot be told from it
 _ALIKE = 0.15
+_COARSEST_MINUTES = 5  # a fall between readings further apart says nothing of the later one
 _SLOWEST = 0.05  # the share of what is left that a tail loses in a minute; air that clears is slower
 
 
@@ -121,6 +122,7 @@ def _falling(t: Floats, ppb: Floats, air: Floats | None, limits: Screening) -> B
     earlier = np.maximum(np.searchsorted(t, t - MINUTE, "right") - 1, 0)
     minutes = np.maximum((t - t[earlier]) / MINUTE, 1)
     moving = left[earlier] - left > np.maximum(limits.tail_ppb, _SLOWEST * left * minutes)
+    moving &= minutes <= _COARSEST_MINUTES
     # A passing plume falls too. It differs from the gas in its make-up, and outlasts the analyser's pace.
     alike = (np.abs(away - share * away[:, :1]) <= limits.tail_ppb + _ALIKE * left).all(axis=0)
     due = _within_pace(t, share, np.log(abs(step) / limits.tail_ppb))

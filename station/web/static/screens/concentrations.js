@@ -4,7 +4,8 @@ import { POLLUTANTS, UNIT, measured, period, words } from "../format.js";
 import { station } from "../station.js";
 import { explain } from "./explain.js";
 
-const flagsOf = (bits) => Object.keys(station.about.flags).filter((name) => bits & station.about.flags[name].bit);
+// The flags have more bits than the 32 that & works on.
+const flagsOf = (bits) => Object.keys(station.about.flags).filter((name) => Math.floor(bits / station.about.flags[name].bit) % 2);
 
 /** A check and its purge, and the like, are one stretch to the eye. It bears the name of the first. */
 function stretches(excluded) {

@@ -1,0 +1,77 @@
+"""An analyser's latest samples, screened as the store's will be, for the live record and the alarms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.base import Reading
+from station.metrology import _screening
+from station.metrology._screening.pair import ROUNDING_PPB
+from station.metrology.history import History
+from station.metrology.samples import Ints, Sample, Samples
+from station.metrology.units import MINUTE, QUARTER, UNITS, ppb_per
+
+_MOST_NEW = 1000  # between two tidyings
+_FINEST_MS = 5000  # of samples older than a minute
+
+
+def sample_of(reading: Reading, t_ms: int, step_ms: int, state: int) -> Sample:
+    """Exactly as the analyser gave it. Our NO2 is derived, so its own is kept only where that differs."""
+    unit = reading.unit
+    off = (reading.no * ppb_per(unit, "no")) + (reading.no2 - reading.nox) * ppb_per(unit, "nox")
+    no2 = reading.no2 if abs(off) > ROUNDING_PPB else math.nan
+    return Sample(t_ms, step_ms, reading.no, reading.nox, no2, UNITS.index(unit), state, reading.status)
+
+
+class Memory:
+    """It reaches back as far as screening needs, and keeps fewer of the older samples."""
+
+    def __init__(self) -> None:
+        self._samples = Samples.from_rows([])
+        self._new: list[Sample] = []
+        self._untidy, self._tidied = 0, -math.inf
+        self._screened: tuple[History, Ints] | None = None
+
+    def add(self, sample: Sample) -> None:
+        latest = self._new[-1].t_ms if self._new else self._samples.t_ms[-1:].sum()
+        if sample.t_ms < latest:  # the clock was set back: the past moves with it, so that a purge goes on
+            past = self._gathered()
+            self._samples = replace(past, t_ms=past.t_ms - (latest - sample.t_ms + 1))
+        self._new.append(sample)
+        self._untidy, self._screened = self._untidy + 1, None
+
+    def recall(self, stored: Samples) -> None:
+        """Take in what an earlier daemon saw."""
+        own = self._gathered()
+        self._samples = Samples.join([stored[stored.t_ms < own.t_ms[0]] if len(own) else stored, own])
+        self._tidied, self._screened = -math.inf, None
+
+    def screened(self, history: History) -> tuple[Samples, Ints]:
+        if self._screened is None or self._screened[0] is not history:
+            if len(samples := self._gathered()):
+                now = samples.t_ms[-1] / 1000
+                if self._untidy > _MOST_NEW or abs(now - self._tidied) > QUARTER:
+                    self._tidy(now, history)
+            self._screened = history, _screening.screen(self._samples, history)
+        return self._samples, self._screened[1]
+
+    def _gathered(self) -> Samples:
+        if self._new:
+            self._samples, self._new = Samples.join([self._samples, Samples.from_rows(self._new)]), []
+        return self._samples
+
+    def _tidy(self, now: float, history: History) -> None:
+        samples = self._samples
+        for reach in _screening.reaches_s(history):
+            if _screening.suffices(samples, now - reach, now, history):
+                break
+        samples = samples.between(now - reach, math.inf)
+        age = now - samples.t_ms / 1000
+        cell = np.select([age > _screening.memory_s(history), age > MINUTE], [MINUTE * 1000, _FINEST_MS], 1)
+        turns = np.diff(samples.state, prepend=-1, append=-1) != 0
+        first = np.diff(samples.t_ms // cell, prepend=-1) != 0
+        self._samples = samples[first | turns[1:] | turns[:-1]]
+        self._untidy, self._tidied = 0, now
