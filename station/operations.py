@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from station import derive
+from station import _future, derive
 from station.config import Config
 from station.errors import InputError
 from station.metrology import events as ev
@@ -81,6 +81,7 @@ class Operations:
 
     def close(self) -> None:
         """Declare the periods up to now ended. While the daemon runs, that is for the daemon alone to do."""
+        _future.reconcile(self)
         now = self.now()
         for analyser in self.config.methods:
             if self.store.progress.closed(analyser) < floor_to(now, QUARTER):
@@ -168,8 +169,12 @@ class Operations:
         newest = self.store.samples.newest(analyser)
         if keep is None or newest is None or progress.stale(analyser):
             return
-        kept_from = floor_to(min(self.now(), newest) - keep, DAY)
-        if kept_from > progress.kept_from(analyser):
+        # Age is counted in days that have samples, so a clock that leaps makes nothing old.
+        days = [day for day in self.store.samples.days(analyser) if day <= self.now()]
+        counted = days[: -math.ceil(keep / DAY)][-1:]
+        aged = max([*counted, _future.imported_until(self, analyser) - keep, 0])
+        kept_from = floor_to(min(min(self.now(), newest) - keep, aged), DAY)
+        if kept_from > max(progress.kept_from(analyser), 0):
             with self.store.writing():
                 progress.set(f"kept-from:{analyser}", kept_from)
                 self.store.samples.discard(analyser, kept_from - 2 * DAY)  # later values look back a little

@@ -116,7 +116,7 @@ class Scheduler:
     async def _start_due(self) -> None:
         """What has waited longest goes first."""
         now = self._station.clock.now()
-        if (slot := next_slot(now + 1e-4 - LATE_S)) > now + 1e-4:
+        if (slot := next_slot(now + 1e-4 - LATE_S)) > now + 1e-4 or not self._station.clock_trusted:
             return
         for key in sorted(self._plans, key=lambda key: self._standing(key, now).due):
             if self._slot(key, now) != slot or self._hindered.get(key, (None,))[0] == slot:

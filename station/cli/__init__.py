@@ -36,6 +36,7 @@ COMMANDS = {
     "reprocess": "past:reprocess",
     "import": "import_file:import_file",
     "export": "export:export",
+    "clock": "_clock:app",
     "backup": "backup:backup",
     "explain": "explain:explain",
     "report": "report:report",

@@ -16,6 +16,7 @@ from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.metrology import events as ev
 from station.metrology.adjust import memory_s
+from station.metrology.samples import Samples, State
 from station.metrology.spans import Span
 from station.metrology.units import DAY, HOUR, MINUTE, format_duration
 from station.operations import Operations
@@ -75,6 +76,8 @@ class _Filler:
     def _sampling(self) -> bool:
         """The log is compared with today's flags, and a check should have the link to itself."""
         live = self._live
+        if not self._station.clock_trusted:
+            return False
         return not (live.error or live.testing or live.last is None or live.last.state & gaps.NOT_SAMPLING)
 
     async def _next_slice(self) -> bool:
@@ -111,6 +114,12 @@ def _mark(analyser: str) -> str:
     return f"backfilled:{analyser}"
 
 
+def _known(ops: Operations, analyser: str, start: float, end: float) -> Samples:
+    """What a wrong clock stamped fills no gap."""
+    samples = ops.store.samples.read(analyser, start, end, ops.history(analyser).imports)
+    return samples[(samples.state & State.DOUBLED.value) == 0]
+
+
 def _look(ops: Operations, analyser: str) -> tuple[Span, list[Span]]:
     """The next slice of time that has not been dealt with, and the gaps in it."""
     now, history, progress = ops.now(), ops.history(analyser), ops.store.progress
@@ -125,7 +134,7 @@ def _look(ops: Operations, analyser: str) -> tuple[Span, list[Span]]:
     end = min(start + SLICE_S, newest)
     if start >= end:
         return (start, end), []
-    samples = ops.store.samples.read(analyser, start - gaps.CONTEXT_S, end + gaps.CONTEXT_S, history.imports)
+    samples = _known(ops, analyser, start - gaps.CONTEXT_S, end + gaps.CONTEXT_S)
     return (start, end), gaps.worth_fetching(samples, start, end)
 
 
@@ -139,7 +148,7 @@ def _store(
         newest = store.samples.newest(analyser) or start
         for asked, records in fetched:
             reach = gaps.UNSEEN_GAS_S + gaps.CONTEXT_S
-            known = store.samples.read(analyser, start - reach, end + reach, history.imports)
+            known = _known(ops, analyser, start - reach, end + reach)
             usable = [
                 (record, state)
                 for record, state in gaps.usable(records, asked, known, history)

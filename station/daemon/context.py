@@ -26,7 +26,7 @@ from station.metrology.events import Event, Fact
 from station.metrology.history import History
 from station.metrology.units import QUARTER
 from station.operations import Operations
-from station.store.connection import DamagedError
+from station.store.connection import DamagedError, _MovedError
 from station.text import nearest, printable
 
 T = TypeVar("T")
@@ -55,6 +55,7 @@ class Station:
     def __init__(self, config: Config, clock: Clock, pace: Pace, connect: Connect | None = None) -> None:
         self.config, self.clock, self.pace = config, clock, pace
         self.started = clock.now()
+        self.clock_trusted = False  # until then nothing is closed, discarded, fetched or scheduled
         self.links = Links()
         connect = connect or (lambda c: open_session(c.driver, c.url, c.options, self.links, clock.monotonic))
         self.analysers = {c.id: Live(c, connect(c)) for c in config.analysers if c.polled}
@@ -70,6 +71,7 @@ class Station:
         self.on_poll: list[Callable[[Live, Polled | None], None]] = []  # None if it failed; must not wait
         self.on_start: list[Callable[[], Awaitable[None]]] = []  # an error here stops the daemon
         self.on_stop: list[Callable[[], Awaitable[None]]] = []  # runs while polling and recording go on
+        self.on_rescue: list[Callable[[], Awaitable[None]]] = []  # data_dir has lost files, or is new
 
         # The store as of the last write, for use without waiting. Never change these.
         self.events: list[Event[Fact]] = []
@@ -79,7 +81,7 @@ class Station:
 
         self.waiting: deque[Waiting] = deque(maxlen=MOST_WAITING_EVENTS)
         self.record_now = asyncio.Event()  # wakes the recorder
-        self.damage: DamagedError | None = None  # seen by a job, and for the recorder to mend
+        self.damage: DamagedError | _MovedError | None = None  # seen by a job, and for the recorder to mend
         self.workers = {name: Worker(name, config, clock) for name in ("write", "read", "browse", "inspect")}
         self._watchers: weakref.WeakSet[asyncio.Event] = weakref.WeakSet()
 
@@ -145,7 +147,8 @@ class Station:
     async def run_on(self, worker: str, job: Callable[[Operations], T]) -> T:
         try:
             return await self.workers[worker].run(job)
-        except DamagedError as error:
-            self.damage = error
+        except (DamagedError, _MovedError) as error:
+            if not isinstance(self.damage, _MovedError):
+                self.damage = error
             self.record_now.set()
             raise

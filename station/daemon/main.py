@@ -14,13 +14,15 @@ from pathlib import Path
 from station import checks, publish, web
 from station.clock import Clock
 from station.config import Config
+from station.control import SOCKET
 from station.daemon import acquisition, actions, backfill, mending, status, trace, watch
 from station.daemon._threads import detach_threads
-from station.daemon.context import Connect, Pace, Station
+from station.daemon.context import Connect, Pace, Request, Station
 from station.daemon.recorder import Recorder
 from station.daemon.socket_server import SocketServer
 from station.daemon.supervisor import notify
 from station.errors import StationError
+from station.store import FILE, _files
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +36,10 @@ async def running(
     """The whole station, for as long as the block lasts. `connect` stands in for the wires."""
     detach_threads()
     async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(_alone(config.station.data_dir))
+        folder = config.station.data_dir
+        locks = stack.enter_context(contextlib.ExitStack())
+        locks.enter_context(_alone(folder))
+        _files.take_over(folder / FILE, alone=True)
         station = Station(config, clock, pace or Pace(), connect)
         stack.push_async_callback(station.links.close)
         for worker in station.workers.values():
@@ -45,11 +50,25 @@ async def running(
             part.attach(station)
         station.tasks.add("watchdog", station.tasks.feed_watchdog)
 
+        async def now(_: Request) -> float:
+            await recorder.guard()  # a command asks this before it opens the store
+            return clock.now()
+
+        async def reclaim() -> None:
+            with contextlib.suppress(StationError):  # it is the folder that we have locked already
+                locks.enter_context(_alone(folder))
+            if not (folder / SOCKET).exists():
+                await server.close()
+                await server.open()
+
+        station.actions["now"] = now
         await recorder.prepare()
         stack.push_async_callback(recorder.finish)
         stack.push_async_callback(station.tasks.stop)
         server = SocketServer(station)
         stack.push_async_callback(server.close)
+        station.on_rescue.append(reclaim)
+        stack.callback(station.on_rescue.clear)
         stack.push_async_callback(_last_words, station)
         for start in station.on_start:
             await start()

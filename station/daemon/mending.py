@@ -1,15 +1,16 @@
-"""Finding and replacing a damaged store while the station goes on measuring."""
+"""Finding and replacing a damaged, deleted or overwritten store while the station goes on measuring."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
+from collections.abc import AsyncIterator
 
 from station.daemon.context import Station
 from station.metrology.events import Note
 from station.metrology.units import DAY
-from station.store import FILE, StoreError
-from station.store.connection import damaged
+from station.store import FILE, StoreError, _rescue
+from station.store.connection import DamagedError, _MovedError, damaged
 from station.store.salvage import salvage
 
 LONGEST_SALVAGE_S = 3600.0
@@ -39,19 +40,42 @@ def attach(station: Station) -> None:
 
 
 async def mend(station: Station) -> None:
-    workers, folder = station.workers.values(), station.config.station.data_dir
+    folder, writer = station.config.station.data_dir, station.workers["write"]
     station.tasks.beat("recording", LONGEST_SALVAGE_S)
-    station.log_complete = False
+    strange = None
+    if writer.moved():
+        with contextlib.suppress(DamagedError):  # then there is only what is on the disk
+            strange = await writer.run(lambda ops: _rescue.copy_out(ops.store))
+    elif isinstance(station.damage, _MovedError):  # another connection's view, which holds nothing
+        async with _disconnected(station):
+            station.damage = None
+        return
+    async with _disconnected(station):
+        with station.clock.busy():
+            if strange is None:
+                station.log_complete = False
+                account = await asyncio.to_thread(salvage, folder, station.clock.now())
+            else:
+                account = await asyncio.to_thread(_rescue.put_back, folder, strange, station.clock.now())
+        station.damage = None
+    station.record_later("", Note(reason=account))
+    station.alarms.set("", "store_damaged" if strange is None else "store_replaced", account)
+    for hook in station.on_rescue:
+        await hook()
+    if strange:
+        await station.run_on("write", lambda ops: ops.store.inspect())
+
+
+@contextlib.asynccontextmanager
+async def _disconnected(station: Station) -> AsyncIterator[None]:
+    """Jobs wait meanwhile, and then open the store afresh."""
+    workers = station.workers.values()
     for worker in workers:
         worker.allowed.clear()
     try:
         for worker in workers:
             await worker.disconnect()
-        with station.clock.busy():
-            account = await asyncio.to_thread(salvage, folder, station.clock.now())
+        yield
     finally:
         for worker in workers:
             worker.allowed.set()
-    station.damage = None
-    station.record_later("", Note(reason=account))
-    station.alarms.set("", "store_damaged", account)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import functools
 import logging
 import math
@@ -11,16 +12,18 @@ from collections import defaultdict, deque
 from collections.abc import Awaitable, Sequence
 from typing import TypeVar
 
-from station import derive
-from station.daemon.context import Station, Waiting
+from station import _future, derive
+from station.daemon.context import Request, Station, Waiting
 from station.daemon.mending import mend
-from station.daemon.timekeeper import LONGEST_DOUBT_S, Timekeeper
+from station.daemon.timekeeper import Timekeeper
 from station.metrology.events import PollingStarted, of_kind
 from station.metrology.periods import floor_to
-from station.metrology.samples import Sample, State
+from station.metrology.samples import Sample
+from station.metrology.spans import Span
 from station.metrology.units import DAY, HOUR, QUARTER
 from station.operations import Operations
 from station.store import StoreError
+from station.store.connection import _MovedError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -36,15 +39,27 @@ class Recorder:
         self._station = station
         self.timekeeper = Timekeeper(station)
         self._samples: deque[tuple[str, Sample]] = deque(maxlen=MOST_WAITING_SAMPLES)
-        self._newest: dict[str, float] = {}  # the latest stamp stored
+        self._newest: dict[str, float] = {}  # the latest stamp stored and not held back
+        self._finished: dict[str, float] = {}  # how far each analyser is closed
         self._prepared = False
         self._closed = -math.inf
-        self._sealed = self._tidied = -math.inf
+        self._sealed = self._tidied = self._judged = -math.inf
         self._began = station.clock.monotonic()
+        self._turn = asyncio.Lock()
         station.tasks.add("recording", self._keep_recording)
+        station.actions["clock-accept"] = self._accept_clock
 
     def take(self, analyser: str, sample: Sample) -> None:
+        if not self._station.clock_trusted and sample.t_ms / 1000 < self._finished.get(analyser, -math.inf):
+            sample = _held(sample)
         self._samples.append((analyser, sample))
+
+    async def guard(self) -> None:
+        """Return when the files in data_dir are the ones that we write, if they can be made so."""
+        with contextlib.suppress(StoreError):  # the next round raises the alarm
+            if self._station.damage or self._station.workers["write"].moved():
+                async with self._turn:
+                    await self._mend()
 
     async def prepare(self) -> None:
         """Read the log before anything else starts. If that fails we measure all the same, and try again."""
@@ -64,6 +79,8 @@ class Recorder:
                 return
 
     async def finish(self) -> None:
+        self.timekeeper.finish()
+        await self.guard()
         await self._try(self._flush())
 
     async def _keep_recording(self) -> None:
@@ -73,13 +90,15 @@ class Recorder:
             self.timekeeper.look()
             began = clock.monotonic()
             with clock.busy():
-                await self._try(self._record())
+                async with self._turn:
+                    await self._try(self._record())
             station.tasks.forgive()
             if began - self._began > UNCLAIMED_S:
                 station.alarms.clear_unclaimed()
             now = clock.now()
             until_close = floor_to(now, pace.close_s) + pace.close_s - now
-            if self._prepared and floor_to(now, pace.close_s) > self._closed and not self._failing:
+            late = floor_to(now, pace.close_s) > self._closed
+            if late and self._prepared and station.clock_trusted and not self._failing:
                 until_close = 0
             station.tasks.beat("recording", pace.flush_s + LONGEST_JOB_S)
             await clock.wait(station.record_now, min(pace.flush_s - (clock.monotonic() - began), until_close))
@@ -92,6 +111,8 @@ class Recorder:
         try:
             await work
         except StoreError as error:
+            if isinstance(error, _MovedError):  # mended at once, under an alarm of its own
+                return
             kept = f"Measuring goes on, and the last {MOST_WAITING_SAMPLES:,} samples wait in memory."
             self._station.alarms.set("", "store", f"{error} {kept}")
             if not self._station.damage:
@@ -99,38 +120,89 @@ class Recorder:
         else:
             self._station.alarms.set("", "store", None)
 
-    async def _record(self) -> None:
+    async def _mend(self) -> None:
         station = self._station
+        if not station.damage:
+            with contextlib.suppress(_MovedError):
+                await station.run_on("write", lambda ops: ops.store.db._watch())
         if station.damage:
-            await mend(station)
             self._prepared, self._closed = False, -math.inf
+            await mend(station)
+
+    async def _record(self) -> None:
+        station, keeper = self._station, self.timekeeper
+        await self._mend()
         if not self._prepared:
             await self._begin()
+        if not station.clock_trusted:
+            await self._judge_clock()
         now = station.clock.now()
-        ended = floor_to(now, station.pace.close_s)
-        if ended != self._closed:
+        keeper.look()
+        ended, trusted = floor_to(now, station.pace.close_s), station.clock_trusted
+        closing = trusted and ended != self._closed
+        since = keeper.since
+        if closing:
             await self._wait_for_polls(ended)
         await self._flush()
-        if ended != self._closed:
-            await station.write_quietly(functools.partial(_close, polled=list(station.analysers), now=now))
+        if closing:
+            self._finished = await station.write_quietly(
+                functools.partial(_close, polled=list(station.analysers), since=since, now=now)
+            )
             self._closed = ended
         await self._compute()
         if (hour := floor_to(now, HOUR)) != self._sealed:
             for analyser in station.analysers:
                 await station.write_quietly(functools.partial(_seal, analyser=analyser))
             self._sealed = hour
-        if (day := floor_to(now, DAY)) != self._tidied and station.config.station.keep_samples:
+        if trusted and (day := floor_to(now, DAY)) != self._tidied and station.config.station.keep_samples:
             for analyser in station.config.methods:
                 await station.write_quietly(
                     functools.partial(Operations.discard_old_samples, analyser=analyser)
                 )
             self._tidied = day
 
+    async def _judge_clock(self) -> None:
+        """After a step. Samples that were never closed can be judged again as a clock behind moves on."""
+        station, keeper = self._station, self.timekeeper
+        now, since = station.clock.now(), keeper.since
+        stepped, came_back = keeper.stepped, keeper.came_back
+        again = self._judged != floor_to(now, QUARTER) and max(self._finished.values(), default=now) <= now
+        if stepped or (again and self._frontier > now):
+            await self._flush()
+            job = _future.withdraw if came_back else _future.reconcile
+            await station.write_quietly(functools.partial(job, since=since))
+            await self._begin()
+            if abs(keeper.since - since) < 1:  # or it was set again meanwhile
+                keeper.stepped = keeper.came_back = False
+            self._judged, self._closed = floor_to(now, QUARTER), -math.inf
+        keeper.judge(self._frontier)
+
+    @property
+    def _frontier(self) -> float:
+        return max([*self._newest.values(), *self._finished.values()], default=-math.inf)
+
+    async def _accept_clock(self, request: Request) -> str:
+        async with self._turn:
+            await self._flush()
+            job = functools.partial(
+                _future.accept, since=self.timekeeper.since, by=str(request.get("by", ""))
+            )
+            account = await self._station.write(job)
+            await self._begin()
+            self.timekeeper.accept()
+            self._closed = -math.inf
+        return account
+
     async def _begin(self) -> None:
-        station = self._station
-        self._newest = await station.write_quietly(
-            functools.partial(_begin, polled=list(station.analysers), started=station.started)
+        station, keeper, first = self._station, self.timekeeper, not self._finished
+        if first:
+            await station.write_quietly(functools.partial(_future.reconcile, since=keeper.since))
+        self._newest, self._finished, ran = await station.write_quietly(
+            functools.partial(_begin, polled=list(station.analysers), started=keeper.since)
         )
+        if first:
+            keeper.begin(ran[1] if ran else max(self._finished.values(), default=-math.inf), self._frontier)
+            keeper.judge(self._frontier)
         self._prepared = True
         for analyser, method in station.config.methods.items():
             moved = station.histories[analyser].utc_offset_s != method.utc_offset_s
@@ -173,16 +245,29 @@ def _forget(queue: deque[T], written: Sequence[T]) -> None:
         queue.popleft()
 
 
-def _begin(ops: Operations, polled: Sequence[str], started: float) -> dict[str, float]:
-    """Changed settings apply from now on. Returns each analyser's latest stamp."""
-    with ops.store.writing():
+def _begin(
+    ops: Operations, polled: Sequence[str], started: float
+) -> tuple[dict[str, float], dict[str, float], Span | None]:
+    """Changed settings apply from now on, or from the end of what is finished if the clock is behind that."""
+    store = ops.store
+    with store.writing():
         for analyser in ops.config.methods:
-            ops.adopt_settings(analyser, [(floor_to(started, QUARTER), math.inf)])
-        for analyser in polled:
-            if not of_kind(ops.history(analyser).events, PollingStarted):
-                ops.record(analyser, PollingStarted(), started)
-            ops.store.progress.cover(analyser, started, started + 0.001)
-        return {analyser: ops.store.samples.newest(analyser) or -math.inf for analyser in polled}
+            since = max(started, _future.frontier(store, analyser))
+            ops.adopt_settings(analyser, [(floor_to(since, QUARTER), math.inf)])
+            starts = of_kind(ops.history(analyser).events, PollingStarted)
+            if analyser in polled and not any(event.at <= since + 1 for event in starts):
+                ops.record(analyser, PollingStarted(), since)
+        newest = {analyser: store.samples.newest(analyser) or -math.inf for analyser in polled}
+        return newest, _finished(ops, polled), _future.witnessed(store)
+
+
+def _finished(ops: Operations, polled: Sequence[str]) -> dict[str, float]:
+    return {analyser: ops.store.progress.closed(analyser) for analyser in polled}
+
+
+def _held(sample: Sample) -> Sample:
+    """The clock is wrong now, or it was when later samples were stamped."""
+    return sample._replace(state=sample.state | _future.HELD)
 
 
 def _store(
@@ -190,37 +275,32 @@ def _store(
 ) -> dict[str, float]:
     for event in noted:
         ops.record(*event)
-    newest, batches = dict(newest), defaultdict[str, list[Sample]](list)
+    newest, batches, firsts = dict(newest), defaultdict[str, list[Sample]](list), dict[str, float]()
     for analyser, sample in taken:
-        t, latest = sample.t_ms / 1000, newest.get(analyser, -math.inf)
-        if t <= latest:
-            ops.store.samples.append(analyser, batches.pop(analyser, []))
-            sample = _behind(ops, analyser, sample, latest)
-        newest[analyser] = max(t, latest)
+        t = sample.t_ms / 1000
+        if t <= newest.get(analyser, -math.inf) or sample.state & _future.HELD == _future.HELD:
+            sample = _held(sample)
+        else:
+            newest[analyser] = t
+            firsts.setdefault(analyser, t)
         batches[analyser].append(sample)
     for analyser, batch in batches.items():
         ops.store.samples.append(analyser, batch)
-    firsts = {analyser: sample.t_ms for analyser, sample in sorted(taken, key=lambda pair: -pair[1].t_ms)}
     for analyser, first in firsts.items():  # nothing, unless they are late for a period that is closed
-        ops.store.progress.mark_stale(analyser, first / 1000, math.inf, None)
+        ops.store.progress.mark_stale(analyser, first, math.inf, None)
     return newest
 
 
-def _behind(ops: Operations, analyser: str, sample: Sample, latest: float) -> Sample:
-    """A sample stamped before an earlier one: the clock is wrong now, or it was then."""
-    t, half = sample.t_ms / 1000, sample.step_ms / 2000
-    state = State.CLOCK_SUSPECT.value if latest - t < LONGEST_DOUBT_S else 0
-    if len(ops.store.samples.read(analyser, t - half, t + half, ())):
-        state |= State.DOUBLED.value
-    return sample._replace(state=sample.state | state)
-
-
-def _close(ops: Operations, polled: Sequence[str], now: float) -> None:
+def _close(ops: Operations, polled: Sequence[str], since: float, now: float) -> dict[str, float]:
+    progress = ops.store.progress
     with ops.store.writing():
+        _future.witness(ops.store, since, now)
         for analyser in ops.config.methods:
             if analyser in polled:
-                ops.store.progress.cover(analyser, now, now + 0.001)
-            derive.close(ops.store, analyser, now)
+                progress.cover(analyser, min(max(since, progress.closed(analyser)), now), now + 0.001)
+            if progress.closed(analyser) < now:
+                derive.close(ops.store, analyser, now)
+        return _finished(ops, polled)
 
 
 def _seal(ops: Operations, analyser: str) -> None:

@@ -15,16 +15,13 @@ STALE_AFTER_POLLS = 3
 
 
 def attach(station: Station) -> None:
-    async def now(_: Request) -> float:
-        return station.clock.now()
-
     async def changed(_: Request) -> None:
         station.record_now.set()
 
     async def state(_: Request) -> dict[str, Any]:
         return await status(station)
 
-    station.actions |= {"now": now, "changed": changed, "status": state}
+    station.actions |= {"changed": changed, "status": state}
 
 
 async def status(station: Station) -> dict[str, Any]:

@@ -35,6 +35,11 @@ class Worker:
         """The next job opens the store again."""
         await asyncio.wrap_future(self._thread.submit(self._disconnect))
 
+    def moved(self) -> bool:
+        """Whether the files that the connection has open were deleted or replaced."""
+        operations = self._operations
+        return bool(operations and operations.store.db._strange_files())
+
     def interrupt(self) -> None:
         """End the query that is running, if any. Its job fails."""
         if operations := self._operations:

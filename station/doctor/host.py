@@ -5,10 +5,11 @@ from __future__ import annotations
 import ctypes
 import os
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
+from station._future import EARLIEST as EARLIEST
 from station.config import Config
 from station.doctor.findings import Finding
 from station.errors import StationError
@@ -16,7 +17,6 @@ from station.store import FILE, Store
 from station.times import iso
 
 LEAST_FREE_MB, AMPLE_FREE_MB = 50, 500
-EARLIEST = datetime(2025, 1, 1, tzinfo=UTC).timestamp()  # this software is no older
 BEHIND_S = 60
 _TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
 _TIMEX_BYTES = 512  # more than the structure takes on any platform
@@ -34,6 +34,7 @@ def examine(config: Config, now: float) -> Iterator[tuple[str, Finding]]:
             yield "disk", Finding("store", "ok", "it opens")
         except StationError as error:
             yield "disk", Finding("store", "fail", str(error))
+    yield "disk", _sqlite(sqlite3.sqlite_version_info)
     yield "clock", clock(now, newest, synchronised())
 
 
@@ -55,6 +56,18 @@ def _disk(config: Config) -> Finding:
         return Finding("writing", "ok", text)
     cure = "Free some space, set station.keep_samples, or move station.data_dir."
     return Finding("writing", "fail" if free_mb < LEAST_FREE_MB else "warning", f"{text}. {cure}")
+
+
+def _sqlite(version: tuple[int, int, int]) -> Finding:
+    """sqlite.org/wal.html, "The WAL-Reset Bug": mended in 3.51.3, and in two earlier series."""
+    name = ".".join(map(str, version))
+    if version >= (3, 51, 3) or (3, 50, 7) <= version < (3, 51) or (3, 44, 6) <= version < (3, 45):
+        return Finding("sqlite", "ok", f"version {name}")
+    text = (
+        f"SQLite {name} has the WAL-reset race, unless your distribution has mended it: very rarely, two "
+        "programs that write at one instant damage the store. Keep backups, and upgrade to 3.51.3."
+    )
+    return Finding("sqlite", "warning", text)
 
 
 def synchronised() -> bool | None:

@@ -62,7 +62,7 @@ MEANINGS = {
     "invalidated": "an operator invalidated this time",
     "missing_data": "readings are missing",
     "below_range": "a quarter-hour was below minus the detection limit",
-    "withdrawn": "this period no longer exists, because days now begin at another time",
+    "withdrawn": "this period does not exist: days now begin at another time, or the clock was ahead",
     "above_range": "it holds readings above the certified range",
     "low_capture": "too little of the period was measured",
     "uncalibrated": "no calibration applies, so readings are not adjusted",

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
+from station.store import _files
 from station.store.connection import FILE, TABLES, Connection, StoreError, damaged
 from station.store.events import EventLog
 from station.store.progress import Progress
@@ -22,7 +23,10 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(f"cannot make {folder}: {error.strerror}. Change station.data_dir.") from None
+        _files.take_over(folder / FILE)
+        _files.share(folder / FILE)
         self.db = Connection(folder / FILE)
+        _files.share(folder / FILE)
         self.samples = SampleStore(self.db)
         self.events = EventLog(self.db)
         self.values = ValueStore(self.db)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import StationError
+from station.store import _files
 
 FILE = "station.db"
 BUSY_S = 60.0
@@ -58,6 +59,13 @@ class DamagedError(StoreError):
     """The store's file is not what we wrote."""
 
 
+class _MovedError(StoreError):
+    """The files that we have open are no longer the ones that others would open."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} or its log was deleted or replaced while in use. Try again.")
+
+
 @contextlib.contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
@@ -90,6 +98,9 @@ class Connection:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._opened: dict[Path, _files.Identity] = {}
+        self._written: tuple[int, bytes | None] = (0, None)
+        self._overwritten = False
         with _explained(path):
             self.sqlite = sqlite3.connect(path, timeout=BUSY_S, isolation_level=None, check_same_thread=False)
         try:
@@ -97,6 +108,25 @@ class Connection:
         except BaseException:
             self.sqlite.close()
             raise
+        self._opened = {file: _files.identity(file) for file in _files.files(path)}
+
+    def _still_ours(self) -> None:
+        if self._overwritten or any(_files.identity(file) != ours for file, ours in self._opened.items()):
+            raise _MovedError(self.path)
+
+    def _watch(self) -> None:
+        """Raise _MovedError also if the database was written by something other than a checkpoint."""
+        self._still_ours()
+        (then, salts), self._written = self._written, _files.last_written(self.path)
+        if salts and self._written[0] != then and self._written[1] == salts:
+            with self.writing(durable=False):  # after a checkpoint, any write starts the log again
+                self.run("INSERT OR REPLACE INTO mark VALUES ('watched', ?)", self._written[0])
+            self._overwritten = _files.last_written(self.path)[1] == salts
+            self._still_ours()
+
+    def _strange_files(self) -> list[Path]:
+        changed = [file for file, ours in self._opened.items() if _files.identity(file) != ours]
+        return [*changed, self.path] if self._overwritten else changed
 
     def _migrate(self) -> None:
         version = self.one("PRAGMA user_version")
@@ -140,10 +170,12 @@ class Connection:
         if self.sqlite.in_transaction:
             yield
             return
+        self._still_ours()
         self.run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         self._insist("BEGIN IMMEDIATE")
         with self._ending():
             yield
+            self._still_ours()
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:

@@ -69,6 +69,11 @@ class Progress:
                 for span in difference(new, old):
                     self.mark_stale(analyser, *span, cause)
 
+    def uncover(self, analyser: str, start: float) -> None:
+        """The time from `start` gets no records until it is covered again."""
+        self._db.run("DELETE FROM coverage WHERE analyser = ? AND since >= ?", analyser, start)
+        self._db.run("UPDATE coverage SET until = ?2 WHERE analyser = ?1 AND until > ?2", analyser, start)
+
     def mark_stale(
         self, analyser: str, start: float, end: float, cause: int | None, stage: Stage = Stage.HOURS
     ) -> None:

@@ -7,7 +7,6 @@ import math
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from station.metrology.events import KINDS
 from station.metrology.periods import PERIODS
 from station.metrology.spans import difference
 from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
-from station.store import FILE, Store, StoreError
+from station.store import FILE, Store, StoreError, _files
 from station.store.chunks import unpack
 from station.store.connection import TABLES
 
@@ -33,9 +32,6 @@ _UNREADABLE = (sqlite3.DatabaseError, UnicodeError, MemoryError)
 
 def salvage(folder: Path, now: float) -> str:
     """Returns an account for the operator. The new store is built aside, so a kill loses nothing."""
-    aside = folder / f"damaged-{datetime.fromtimestamp(now, UTC):%Y%m%dT%H%M%SZ}"
-    while aside.exists():
-        aside = aside.with_name(f"{aside.name}+")
     try:
         shutil.rmtree(folder / NEW, ignore_errors=True)
         source = _with_schema(folder / FILE, folder / NEW)
@@ -43,12 +39,9 @@ def salvage(folder: Path, now: float) -> str:
             whole = _carry(source, new)
             lost = [name for table, name in _FACTS.items() if table not in whole]
             _reconcile(new, facts_whole=not lost)
-        aside.mkdir()
-        for suffix in ("-wal", "-shm"):
-            with contextlib.suppress(FileNotFoundError):
-                (folder / f"{FILE}{suffix}").rename(aside / f"{FILE}{suffix}")
-        (folder / FILE).rename(aside / FILE)
+        aside = _files.set_aside(_files.files(folder / FILE), "damaged", now)
         (folder / NEW / FILE).rename(folder / FILE)
+        _files.sync(folder)
     except OSError as error:
         raise StoreError(
             f"cannot replace the damaged store: {error.strerror}. Free some space in {folder}."
@@ -65,7 +58,7 @@ def salvage(folder: Path, now: float) -> str:
 
 def _with_schema(path: Path, scratch: Path) -> Path:
     """The schema says where the tables begin. If it is lost, a copy gets its pages from an empty store."""
-    if not path.stat().st_size:
+    if not path.exists() or not path.stat().st_size:
         return path
     with contextlib.suppress(*_UNREADABLE), contextlib.closing(_open(path)) as old:
         if {name for (name,) in old.execute("SELECT name FROM sqlite_master")} >= set(TABLES):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from station.metrology.samples import Means, Sample, Samples
+from station.metrology.samples import Ints, Means, Sample, Samples, State
 from station.metrology.units import DAY, POLLUTANTS
 from station.store.chunks import pack, unpack
 from station.store.connection import Connection, damaged
@@ -91,17 +92,32 @@ class SampleStore:
         return Samples.join([*(part.between(start, end) for part in sealed), recent])
 
     def newest(self, analyser: str) -> float | None:
-        """The stamp of the last sample that the station took itself."""
-        stamps = [self._db.one("SELECT max(t_ms) FROM recent WHERE analyser = ?", analyser)]
-        last_day = "SELECT data, count FROM chunk WHERE analyser = ? AND source = ? ORDER BY day DESC LIMIT 1"
-        stamps += [int(self._unpack(*row).t_ms[-1]) for row in self._db.run(last_day, analyser, POLLED)]
-        return max((stamp / 1000 for stamp in stamps if stamp is not None), default=None)
+        """The stamp of the last sample that the station took itself, and that is not held back."""
+        newest = self.newest_unsealed(analyser, np.inf)
+        sql = "SELECT day FROM chunk WHERE analyser = ? AND source = ? AND day >= ? ORDER BY day DESC"
+        for (day,) in self._db.run(sql, analyser, POLLED, (newest or 0) // DAY):
+            samples = self.read(analyser, day * DAY, (day + 1) * DAY, ())
+            if len(counted := samples.t_ms[(samples.state & State.DOUBLED.value) == 0]):
+                return int(counted[-1]) / 1000
+        return newest
 
     def newest_unsealed(self, analyser: str, before: float) -> float | None:
-        stamp = self._db.one(
-            "SELECT max(t_ms) FROM recent WHERE analyser = ? AND t_ms < ?", analyser, before * 1000
-        )
+        sql = "SELECT t_ms FROM recent WHERE analyser = ? AND t_ms < ? AND NOT state & ?"
+        stamp = self._db.one(f"{sql} ORDER BY 1 DESC LIMIT 1", analyser, before * 1000, State.DOUBLED.value)
         return None if stamp is None else float(stamp / 1000)
+
+    def restate(self, analyser: str, start: float, states: Callable[[Samples], Ints]) -> None:
+        """Give the station's own samples from `start` other states. Their readings never change."""
+        self.seal(analyser)
+        for day in (day for day in self.days(analyser) if day + DAY > start):
+            samples = self.read(analyser, day, day + DAY, ())
+            later = samples.between(start, np.inf)
+            if not np.array_equal(new := states(later), later.state):
+                key = (analyser, day // DAY, POLLED)
+                self._db.run("DELETE FROM chunk WHERE analyser = ? AND day = ? AND source = ?", *key)
+                self.add(
+                    analyser, POLLED, Samples.join([samples.between(day, start), replace(later, state=new)])
+                )
 
     def discard(self, analyser: str, before: int) -> None:
         """Delete the sealed samples of whole days before `before`."""

@@ -89,10 +89,13 @@ class ValueStore:
 
     def extent(self, analyser: str, period: Period, before: float = np.inf) -> tuple[int, int] | None:
         """The starts of the first and the last period that have a record and begin before `before`."""
-        where = (analyser, PERIODS.index(period), -np.inf, before)
-        first, last = (
-            self._db.one(f"SELECT {f}(start) FROM value WHERE {_RANGE}", *where) for f in ("min", "max")
+        sql = (
+            f"SELECT start FROM value v WHERE {_RANGE} AND NOT (SELECT flags & {Flag.WITHDRAWN.value} "
+            "FROM value WHERE (analyser, period, start) = (v.analyser, v.period, v.start) "
+            "ORDER BY seq DESC LIMIT 1) ORDER BY start {} LIMIT 1"
         )
+        where = (analyser, PERIODS.index(period), -np.inf, before)
+        first, last = (self._db.one(sql.format(order), *where) for order in ("ASC", "DESC"))
         return None if first is None else (first, last)
 
     def newest(self, analyser: str, period: Period, now: float) -> list[Value]:

@@ -16,7 +16,7 @@ from station.web.http import Routes, answer, as_json
 Point = tuple[str, dict[str, str], float | None]
 
 # While one of these alarms stands, air is not being measured or not being kept.
-_FATAL_ALARMS = ("store", "gas_on")
+_FATAL_ALARMS = ("store", "gas_on", "clock_behind", "no_values")
 _METRICS = {
     "healthy": "1 if /healthz says so.",
     "start_time_seconds": "When the daemon started.",
