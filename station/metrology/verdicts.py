@@ -139,9 +139,10 @@ def titration(
     """EN 14211 formula 17, from the mean of the NO steps on either side, which cancels a steady drift.
 
     `gain_ratio` is the NOx channel's slope over the NO channel's, from the last calibration.
-    `no2_ppb` is what each level should make, as the NO channel would read it.
+    `no2_ppb` is what each level should make, as the NO channel would read it. A titration that is sound
+    but for its levels keeps its figure, though without a verdict it corrects nothing.
     """
-    efficiencies, doubts = [], []
+    efficiencies, doubts, off_level = [], [], []
     for (before, during, after), wanted in itertools.zip_longest(levels, no2_ppb):
         after = after or before
         no, nox = (before.no + after.no) / 2, (before.nox + after.nox) / 2
@@ -157,7 +158,7 @@ def titration(
             converter_efficiency_percent(no, nox / gain_ratio, during.no, during.nox / gain_ratio)
         )
         if wanted and abs(made / wanted - 1) * 100 > limits.titration_level_percent:
-            doubts.append(
+            off_level.append(
                 f"the ozone made {made:.0f} ppb of NO2 where the test needs about {wanted:.0f}: "
                 "check the ozone generator's lamp and its setting"
             )
@@ -169,10 +170,14 @@ def titration(
                 "NO2 made: let the calibrator and the analyser warm up, and repeat the test"
             )
     if doubts:
-        return ev.Converter(
-            verdict=Verdict.NONE, findings=tuple(dict.fromkeys(doubts)), levels_percent=tuple(efficiencies)
-        )
-    return converter(efficiencies, limits)
+        findings = tuple(dict.fromkeys(doubts + off_level))
+        return ev.Converter(verdict=Verdict.NONE, findings=findings, levels_percent=tuple(efficiencies))
+    result = converter(efficiencies, limits)
+    return (
+        result.model_copy(update={"verdict": Verdict.NONE, "findings": tuple(off_level)})
+        if off_level
+        else result
+    )
 
 
 def lack_of_fit(readings: Mapping[float, Series], limits: Limits) -> ev.LackOfFit:
