@@ -72,7 +72,7 @@ def judged_zero_span(
 
     moved = {c: getattr(now.zero, c) - getattr(first_zero.zero, c) for c in CHANNELS} if first_zero else {}
     drift = {c: _drift(c, first, now).model_copy(update={"zero": moved[c]}) for c in spanned} if first else {}
-    failures = list(_drifted(moved, drift, limits))
+    failures = [*_drifted(moved, drift, limits), *_proof.spent(moved, limits)]
     if not (first or failures):
         doubts = list(_proof.odd(now, spanned, fact.gas_ppb, limits))
     if fact.span_gas == "NO" and not doubts:

@@ -107,6 +107,16 @@ def tainted(response: ev.Response, gas_ppb: float, air: ev.Pair | None, limits: 
         )
 
 
+def spent(moved: Mapping[Channel, float], limits: Limits) -> Iterator[str]:
+    """A hint for a check whose zeros have moved by these amounts."""
+    if (
+        moved
+        and moved["nox"] >= limits.zero_drift_ppb
+        and moved["nox"] - moved["no"] >= limits.zero_difference_ppb
+    ):
+        yield "the zero gas may hold NO2: check the zero air's scrubber and the fittings first"
+
+
 def apart(response: ev.Response, calibration: ev.Calibration | None, limits: Limits) -> Iterator[str]:
     """EN 14211 Table 6 on NO gas, with the channels as the last calibration corrects them."""
     line = calibration and (calibration.left or calibration.found)

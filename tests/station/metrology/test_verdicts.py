@@ -87,6 +87,7 @@ KERB = pair(150, 200)
         (pair(140, 190), pair(400, 400), "none", "no zero gas arrived"),
         (pair(150, 200), pair(550, 600), "fail", "NO zero moved"),  # an offset lifts the span too
         (pair(0, 0), pair(200, 200), "fail", "check the cylinder first"),
+        (pair(0, 15), pair(400, 415), "fail", "zero air's scrubber"),
     ],
 )
 def test_a_gas_that_did_not_arrive_is_not_drift(zero, span, verdict, words):
