@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "demo:demo",
     "init": "init:init",
     "doctor": "doctor:doctor",
+    "deploy": "_deploy:app",
     "run": "run:run",
     "status": "status:status",
     "rejected": "_rejected:rejected",
