@@ -30,6 +30,7 @@ COMMANDS = {
     "log": "logbook:log",
     "record": "record:app",
     "invalidate": "past:invalidate",
+    "overrule": "past:overrule",
     "correct": "past:correct",
     "verify": "past:verify",
     "accept": "past:accept",

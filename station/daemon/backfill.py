@@ -15,7 +15,7 @@ from station.daemon import gaps
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.metrology import events as ev
-from station.metrology.adjust import memory_s
+from station.metrology._screening import touched
 from station.metrology.samples import Samples, State
 from station.metrology.spans import Span
 from station.metrology.units import DAY, HOUR, MINUTE, format_duration
@@ -157,7 +157,7 @@ def _store(
             if samples := [sample for pair in usable for sample in gaps.spread(*pair, step_s)]:
                 store.samples.append(analyser, samples)
                 first, last = samples[0].t_ms / 1000, samples[-1].t_ms / 1000
-                store.progress.mark_stale(analyser, first, last + memory_s(history), None)
+                store.progress.mark_stale(analyser, *touched(first, last, history), None)
                 filled_s += sum(record.seconds for record, _ in usable)
         store.progress.set(_mark(analyser), end)
     return filled_s

@@ -16,6 +16,7 @@ from station import _future, derive
 from station.daemon.context import Request, Station, Waiting
 from station.daemon.mending import mend
 from station.daemon.timekeeper import Timekeeper
+from station.metrology._screening import ahead_s
 from station.metrology.events import PollingStarted, of_kind
 from station.metrology.periods import floor_to
 from station.metrology.samples import Sample
@@ -286,8 +287,9 @@ def _store(
         batches[analyser].append(sample)
     for analyser, batch in batches.items():
         ops.store.samples.append(analyser, batch)
-    for analyser, first in firsts.items():  # nothing, unless they are late for a period that is closed
-        ops.store.progress.mark_stale(analyser, first, math.inf, None)
+    for analyser, first in firsts.items():
+        if first < ops.store.progress.closed(analyser):  # late for a period that is closed
+            ops.store.progress.mark_stale(analyser, first - ahead_s(ops.history(analyser)), math.inf, None)
     return newest
 
 

@@ -18,6 +18,7 @@ from station.files.numbers import is_number
 from station.files.scan import MISSHAPEN, UNDATED, Options, Scan, Tally
 from station.files.table import open_table, shown
 from station.files.timeline import place
+from station.metrology._screening.pair import telling_no2
 from station.metrology.samples import Floats, Means, Samples, State
 from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER, Pollutant
 
@@ -264,7 +265,7 @@ def _samples(rows: _Rows, step: float) -> Samples:
             else {"no": ppb["nox"] - ppb["no2"], "nox": ppb["nox"]}
         )
     elif len(ppb) == 3:
-        del ppb["no2"]
+        ppb = ppb | {"no2": telling_no2(*(ppb[pollutant] for pollutant in POLLUTANTS))}
     marked = rows.marked
     states = np.array([sum(s.value for m, s in _STATES.items() if bits & m) for bits in range(16)])
     step_ms = round(step * 1000)

@@ -50,7 +50,7 @@ class Screening(Strict):
     codes: tuple[float, ...] = Field((3276.7, 6553.5, 9999, 9999.9, 9999.99), max_length=100)
     clear_of_zero_ppb: float = Field(2, gt=0)
     recovery: Duration = Field(30 * MINUTE, le=HOUR)
-    sum_ppb: float = Field(1, ge=1)
+    sum_ppb: float = Field(1, ge=0.3)
     sum_percent: float = Field(3, ge=0)
     sum_after: Duration = Field(5 * MINUTE, le=HOUR)
     unit_factor: float = Field(300, ge=100)

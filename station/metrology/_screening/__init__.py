@@ -68,11 +68,6 @@ def _caught(signal: Signal, samples: Samples, since: np.ndarray, method: Method)
     blank = blank | put("zeros", sampling, figures.zeros(signal[sampling], limits) & ~blank[sampling])
     put("stuck", present, stillness.stuck(signal[present], method))
 
-    scaled = sampling & ~blank & (since >= method.purge_s)
-    if wild.any():
-        scaled &= ~figures.no_value(signal, limits)
-    put("unit_changed", scaled, figures.unit_changed(signal[scaled], limits))
-
     sound = sampling & ~blank & ~wild
     air = signal[sound]
     put("dead_channel", sound, stillness.dead_channel(air, limits) | pair.no_nox(air, limits))
@@ -81,8 +76,13 @@ def _caught(signal: Signal, samples: Samples, since: np.ndarray, method: Method)
     put("swapped", sound, pair.swapped(air, limits))
 
     seen = sound | (((signal.state & TEST_GAS) != 0) & present & ~wild)
-    for rule, mask in zip(("tail", "gas_on"), gas.not_back(signal[seen], since[seen], method), strict=True):
-        put(rule, seen, mask)
+    tail, gas_on = gas.not_back(signal[seen], since[seen], method)
+    purging = put("tail", seen, tail) | put("gas_on", seen, gas_on) | (since < method.purge_s)
+
+    scaled = sampling & ~blank & ~purging
+    if wild.any():
+        scaled &= ~figures.no_value(signal, limits)
+    put("unit_changed", scaled, figures.unit_changed(signal[scaled], limits))
     return caught
 
 

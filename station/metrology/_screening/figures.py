@@ -66,8 +66,8 @@ def unit_changed(signal: Signal, limits: Screening) -> Bools:
     rose, fell = size >= _ABRUPT * earlier, earlier >= _ABRUPT * size
     # A figure beyond any range is a moment's garbage, and says nothing of small ones around it.
     wild, was_wild = size > limits.highest_ppb, earlier > limits.highest_ppb
-    small = fell & (size < THOUSANDTHS_PPB) & (earlier > 1)
-    large = rose & (size > 5 * THOUSANDS_PPB)
+    was_air = (earlier > 1) & (earlier <= 1000)  # so that the way back is no new fault
+    small, large = was_air & fell & (size > 0) & (size < THOUSANDTHS_PPB), was_air & rose & (size > 1000)
     for starts, power, ordinary in (
         (small, -1, ~wild & ((size > THOUSANDTHS_PPB) | (rose & (size > 0.5) & ~was_wild))),
         (large, 1, (size < THOUSANDS_PPB) | fell),
@@ -79,10 +79,11 @@ def unit_changed(signal: Signal, limits: Screening) -> Bools:
 
 
 def _stepped(signal: Signal, i: int, power: int, factor: float) -> bool:
-    """Whether the step at `i` is between two levels that lasted. `power` is 1 for a rise, -1 for a fall."""
+    """Whether the step at `i` is from one level to another. `power` is 1 for a rise, -1 for a fall."""
     size = np.maximum(signal.size, 1e-9)
     before = np.array([np.median(size[signal.before(i, QUARTER)]), size[i - 1]])
-    after = np.array([[np.median(size[signal.after(i, SETTLED_S)])], [size[i]]])
+    # Noise can make one reading tiny, but not huge.
+    after = np.array([[np.median(size[signal.after(i, SETTLED_S * (power < 0))])], [size[i]]])
     ratios = (after / before) ** power
     return bool(signal.t[i] - signal.t[i - 1] <= DAY and ratios.min() >= _ABRUPT and ratios.max() >= factor)
 

@@ -19,7 +19,7 @@ LONGEST_TAIL_S = HOUR
 AIR_S = 10 * MINUTE  # before a check, to say what the air was
 ZERO_GAS_PPB, SPAN_GAS_PPB = 3.0, 40.0  # a level between these is no test gas
 _SURELY_GAS_PPB = 100.0  # where nothing is known of the air
-_DISTINCT_PPB, _DISTINCT_SHARE = 10.0, 0.2  # a gas nearer than this to the air cannot be told from it
+_DISTINCT_PPB, _DISTINCT_SHARE = 4.0, 0.2  # a gas nearer than this to the air cannot be told from it
 _ALIKE = 0.15
 _COARSEST_MINUTES = 5  # a fall between readings further apart says nothing of the later one
 _SLOWEST = 0.05  # the share of what is left that a tail loses in a minute; air that clears is slower
@@ -75,8 +75,8 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
             air = _Air(np.median(ppb[:, lately], axis=1) if known else None, t[start])
         after, late = slice(back, end), since[back:end] >= max(limits.gas_on_after, method.purge_s)
         at_gas = np.zeros(end - back, np.bool_)
-        for level in _levels(ppb[:, start:back], air.ppb, limits):
-            near = _near(ppb[:, after], level, limits)
+        for level, width in _levels(ppb[:, start:back], air.ppb, limits):
+            near = _near(ppb[:, after], level, width)
             stayed = np.logical_and.accumulate(
                 near | previous(near) | ~late
             )  # one stray reading is no return
@@ -93,23 +93,20 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
     return tail, gas_on
 
 
-def _near(ppb: Floats, level: Floats, limits: Screening) -> Bools:
-    near: Bools = (np.abs(ppb - level[:, None]) <= band(np.abs(level).max(), limits)).all(axis=0)
+def _near(ppb: Floats, level: Floats, width: float) -> Bools:
+    near: Bools = (np.abs(ppb - level[:, None]) <= width).all(axis=0)
     return near
 
 
-def _levels(gas: Floats, air: Floats | None, limits: Screening) -> Iterator[Floats]:
-    """The last, highest and lowest gas of a check, as far as they can be told from the air before it."""
+def _levels(gas: Floats, air: Floats | None, limits: Screening) -> Iterator[tuple[Floats, float]]:
+    """The last, highest and lowest gas of a check that can be told from the air, each with its band."""
     sizes = np.abs(gas).max(axis=0)
     for place in (-1, sizes.argmax(), sizes.argmin()):
-        level = np.median(gas[:, _near(gas, gas[:, place], limits)], axis=1)
+        level = np.median(gas[:, _near(gas, gas[:, place], band(sizes[place], limits))], axis=1)
         size = np.abs(level).max()
-        if air is None:
-            distinct = size >= _SURELY_GAS_PPB
-        else:
-            distinct = np.abs(level - air).max() > max(_DISTINCT_PPB, _DISTINCT_SHARE * size)
-        if distinct and not ZERO_GAS_PPB < size < SPAN_GAS_PPB:
-            yield level
+        gap = size * (size >= _SURELY_GAS_PPB) if air is None else np.abs(level - air).max()
+        if gap > max(_DISTINCT_PPB, _DISTINCT_SHARE * size) and not ZERO_GAS_PPB < size < SPAN_GAS_PPB:
+            yield level, min(band(size, limits), _DISTINCT_SHARE * gap)
 
 
 def _falling(t: Floats, ppb: Floats, air: Floats | None, limits: Screening) -> Bools:

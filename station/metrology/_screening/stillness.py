@@ -14,8 +14,7 @@ from station.metrology.units import HOUR, MINUTE, QUARTER
 LIVELY_S = 30 * MINUTE  # how far back a channel must have been seen to move
 DEAD_AFTER_S = 5 * MINUTE
 _ENOUGH = 10  # readings
-# The share of readings that differ from the one before. An analyser that clips at zero repeats that figure.
-_LIVELY, _LIVELY_NEAR_ZERO = 0.75, 0.9
+_LIVELY = 0.75  # the share of readings that differ from the one before
 
 
 def moves(values: Floats) -> Bools:
@@ -56,8 +55,9 @@ def stuck(signal: Signal, method: Method) -> Bools:
             shown = (age >= method.stuck_after) & (lately >= _ENOUGH)
             if abs(value) <= limits.clear_of_zero_ppb:  # rounded or clipped, NO is so all night
                 shown &= signal.size[run] >= limits.zero_beside_ppb
-            past = own[signal.before(run.start + 1, LIVELY_S)][1:]
-            if len(past) >= _ENOUGH and past.mean() >= (_LIVELY if value else _LIVELY_NEAR_ZERO):
+            past = signal.before(run.start + 1, LIVELY_S)
+            clipped = value == 0 and (values[past][:-1] == 0).any()
+            if len(lively := own[past][1:]) >= _ENOUGH and lively.mean() >= _LIVELY and not clipped:
                 polled = np.cumsum((signal.state[run] & State.BACKFILLED.value) == 0)  # a record is repeated
                 shown |= (age >= soon_s) & (age < soon_s + HOUR) & (polled >= _ENOUGH)
             found[run] |= _near(times, shown, method.stuck_after + QUARTER)
