@@ -40,7 +40,9 @@ def value_record(station: str, value: Value) -> dict[str, Any]:
 
 
 def event_record(event: Event[Fact]) -> dict[str, Any]:
-    fact = event.fact.model_dump(mode="json")
+    fact = event.fact.model_dump(mode="json", exclude={"limits", "seq"})
+    if event.said:
+        fact["said"] = event.said.model_dump(mode="json", include={"verdict", "findings", "baseline"})
     return {
         "id": event.id,
         "kind": event.fact.kind,

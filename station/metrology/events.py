@@ -57,6 +57,12 @@ class Event(Generic[F]):
     recorded: float  # when it was written down
     by: str  # empty for the station itself
     fact: F
+    said: Fact | None = None  # the result as it was recorded, where the logbook now judges it otherwise
+
+    @property
+    def place(self) -> tuple[float, int]:
+        """Its place in the one order in which every rule reads the logbook."""
+        return self.at, self.id
 
 
 def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
@@ -67,7 +73,7 @@ def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
             kept.append(event)
             if isinstance(event.fact, Retraction):
                 retracted.add(event.fact.event)
-    return sorted(kept, key=lambda e: (e.at, e.id))
+    return sorted(kept, key=lambda e: e.place)
 
 
 def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
@@ -77,7 +83,12 @@ def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
 # --- Results of checks, run by the station or entered by hand. Their readings are the event's detail.
 
 
-class Result(Fact):
+class _Judged(Fact):
+    # The limits in force when it was recorded, as far as they are not the defaults. It is judged by them again.
+    limits: dict[str, Any] | None = None
+
+
+class Result(_Judged):
     check: ClassVar[Check]
     verdict: Verdict
     findings: tuple[Text, ...] = ()  # why it failed or has no verdict, and any warnings
@@ -118,6 +129,7 @@ class ZeroSpan(Result):
     air: Pair | None = None  # what the analyser read just before: a gas that reads the same did not arrive
     response: Response | None = None
     baseline: int | None = None  # the check that it was compared with; None where it is the baseline
+    zero_baseline: int | None = None  # the check for its zero, where a new span cylinder made that another
     drift: dict[Literal["no", "nox"], Drift] = {}
 
 
@@ -149,7 +161,7 @@ class Calibration(Result):
         return self
 
 
-class Adjustment(Fact):
+class Adjustment(_Judged):
     """Written before a technician is asked to adjust the analyser, so it stands whatever happens next."""
 
     kind = "adjustment"
@@ -186,7 +198,7 @@ class LackOfFit(Result):
     residuals: dict[Literal["no", "nox"], tuple[Residual, ...]] = {}
 
 
-class EnteredTest(Fact):
+class EnteredTest(_Judged):
     """A test of EN 14211 Table 6 that only a technician can make."""
 
     kind = "test"
@@ -228,6 +240,8 @@ class MaintenanceStarted(Fact):
 
 class MaintenanceEnded(Fact):
     kind = "maintenance-ended"
+    started: int | None = None  # the start that it was entered for; None ends whatever is under way
+    visit: bool = False  # entered together with that start, so it ends no other
 
 
 class Change(Fact):
@@ -306,6 +320,7 @@ class Overruling(Span):
 class Verified(Span):
     kind = "verified"
     level: Literal["verified", "preliminary"] = "verified"
+    seq: int | None = None  # the store's last value when it was made: it vouches for no later one
 
 
 class Acceptance(Fact):
@@ -338,6 +353,14 @@ class Settings(Fact):
     method: Method
     start: float | None = None
     end: float | None = None
+
+
+class Rejudged(Fact):
+    """These results now read otherwise. It decides nothing: it has the outputs publish them again."""
+
+    kind = "rejudged"
+    retractable = False
+    events: tuple[int, ...]
 
 
 class PollingStarted(Fact):
