@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from station.config import Config
 from station.logbook import cylinders
 from station.metrology import events as ev
-from station.metrology.events import Event, Fact, Verdict, of_kind
-from station.metrology.flags import Flag
+from station.metrology._roles import DUTIES
+from station.metrology.events import Event, Fact, of_kind
 from station.metrology.history import History
 from station.metrology.rules import Method
 from station.metrology.units import DAY
 from station.metrology.verdicts import TEST_RESULTS, Test
-from station.metrology.windows import deadlines
+from station.metrology.windows import _calls, deadlines
 from station.times import iso
 
 SOON_S = 14 * DAY  # or a quarter of the interval, if that is less
@@ -86,40 +86,29 @@ def items(history: History, method: Method) -> list[Item]:
 
 def _check(check: ev.Check, history: History, method: Method) -> Item:
     marks = deadlines(check, history.events, history.calibrations, lambda _: method)
-    results = [event for event in of_kind(history.events, ev.Result) if event.fact.check == check]
     last = next((event for event, _ in reversed(marks) if event.fact.kind == check), None)
     deadline = marks[-1][1] if marks else None
     if deadline is None and (began := of_kind(history.events, ev.PollingStarted)):  # never calibrated
         deadline = began[0].at + method.overdue.calibration
-    since = (last.at, last.id) if last else (-math.inf, 0)
-    for event in history.events:
-        if check != "zero-span" and _calls_for(event.fact, check) and (event.at, event.id) > since:
-            deadline = min(event.at, deadline or math.inf)
-    unresolved = {w.event for w in history.windows if w.flag == Flag.CHECK_FAILED and w.end == math.inf}
-    failures = [event for event in results if event.fact.verdict == Verdict.FAIL]
-    failed = failures[-1] if any(event.id in unresolved for event in failures) else None
-    return Item(check, *TASKS[check], last, deadline, failed)
+    for event, when in _calls(check, history.events, history.calibrations):
+        if last is None or event.place > last.place:
+            deadline = min(when, deadline or math.inf)
+    return Item(check, *TASKS[check], last, deadline, _failed(check, history))
 
 
-def _calls_for(fact: Fact, check: ev.Check) -> bool:
-    """Another analyser needs every test (EN 14211 9.3), and a repaired one all but its old converter's."""
-    if type(fact) is ev.Repair:
-        return check != "converter" or fact.converter_replaced
-    return type(fact) is ev.Swap
+def _failed(duty: str, history: History) -> Event[Fact] | None:
+    unmended = (f for f in reversed(history.failures) if f.end == math.inf and DUTIES[f.part] == duty)
+    return next((failure.event for failure in unmended), None)
 
 
 def _test(test: Test, history: History, method: Method) -> Item:
-    """A new filter or line counts as its test, and new gas puts a failed test of the gases right."""
+    """A new filter or line counts as its test."""
     done: list[Event[Fact]] = [e for e in of_kind(history.events, ev.EnteredTest) if e.fact.test == test]
     done += [event for event in of_kind(history.events, ev.Change) if event.fact.part == test]
-    last = max(done, key=lambda event: (event.at, event.id), default=None)
-    failed = last if last and getattr(last.fact, "verdict", None) == Verdict.FAIL else None
-    if failed and test == "check-gases":
-        fresh = (e for e in of_kind(history.events, ev.Cylinder) if e.fact.use != "calibration")
-        failed = None if any(event.at > failed.at for event in fresh) else failed
+    last = max(done, key=lambda event: event.place, default=None)
     since = last or next(iter(of_kind(history.events, ev.PollingStarted)), None)
     interval = getattr(method.overdue, test.replace("-", "_"))
-    return Item(test, *TASKS[test], last, since.at + interval if since else None, failed)
+    return Item(test, *TASKS[test], last, since.at + interval if since else None, _failed(test, history))
 
 
 def _gases(history: History) -> Iterator[Item]:

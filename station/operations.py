@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from station import _future, derive
 from station.config import Config
@@ -34,6 +34,7 @@ class Operations:
 
     def __init__(self, config: Config, store: Store, now: Callable[[], float] = time.time) -> None:
         self.config, self.store, self.now = config, store, now
+        store.events.limits = {analyser.id: analyser.limits for analyser in config.analysers}
 
     def history(self, analyser: str) -> History:
         return self.store.events.history(analyser)
@@ -51,12 +52,27 @@ class Operations:
             for name in affected:
                 if isinstance(fact, ev.Invalidation | ev.Correction | ev.Imported):
                     self._refuse_final(name, fact.start)
+            fact = self._with_its_grounds(analyser, fact)
             before = {name: self.history(name) for name in affected}
             number = self.store.events.append(analyser, fact, at, now, by, detail).id
             for name, old in before.items():
                 for span in self.history(name).touched_since(old):
                     self.store.progress.mark_stale(name, *span, number)
-        return Event(number, analyser, at, now, by, fact)
+                was = old.by_id
+                self._publish_again(name, [e.id for e in self.history(name).events if _differs(e, was)])
+            return cast(Event[F], self.store.events.get(number))
+
+    def _with_its_grounds(self, analyser: str, fact: F) -> F:
+        """A result keeps the limits of its moment, and a mark of `verify` how far the values had got."""
+        if getattr(fact, "limits", {}) is None and (limits := self.store.events.limits.get(analyser)):
+            return fact.model_copy(update={"limits": limits.model_dump(exclude_defaults=True)})
+        if isinstance(fact, ev.Verified):
+            return fact.model_copy(update={"seq": self.store.values.last_seq()})
+        return fact
+
+    def _publish_again(self, analyser: str, results: list[int]) -> None:
+        if results:
+            self.store.events.append(analyser, ev.Rejudged(events=tuple(results)), self.now(), self.now(), "")
 
     def retract(self, number: int, reason: str = "", by: str = "") -> Event[ev.Retraction]:
         with self.store.writing():
@@ -68,7 +84,7 @@ class Operations:
                     f"event {number} ({event.fact.kind}) is the station's own record, and stays. "
                     "Retract a result, or use `station reprocess` for settings."
                 )
-            if event not in ev.standing(self.store.events.all()):
+            if all(other.id != number for other in ev.standing(self.store.events.all())):
                 raise InputError(
                     f"event {number} is already retracted. To undo that, retract the retraction."
                 )
@@ -185,3 +201,8 @@ class Operations:
                 f"values before {iso(kept_from)} are final, because station.keep_samples discarded their "
                 "samples. Start at that time or later."
             )
+
+
+def _differs(event: Event[Fact], before: Mapping[int, Event[Fact]]) -> bool:
+    old = before.get(event.id, event).fact
+    return old is not event.fact and old != event.fact

@@ -92,7 +92,7 @@ def log(
     """Read the logbook: who did what, when and why."""
     span = parse_range(start, end)
     with opened(config) as ops:
-        events = ops.store.events.all()
+        events = ops.store.events.judged()
         if all(event.analyser != analyser for event in events):  # one that has left keeps its log
             ops.config.chosen(analyser)
         entries = logbook.entries(events, analyser, *span, kind or (), last, everything)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from station import _verified
 from station.files._species import SPECIES
 from station.files.writers import Record, csv_text
 from station.metrology.events import Verified, of_kind, standing
@@ -101,7 +102,7 @@ class Selection:
         for analyser in self.analysers:
             history = self.store.events.history(analyser)
             zone = dt.timezone(dt.timedelta(seconds=history.utc_offset_s))
-            checked = verification(history)
+            checked = _verified.verification(self.store, analyser, self.start, self.end)
             for value in self._latest(analyser, "hour"):
                 record = value_record(self.station, value)
                 codes = (code for code, a, b in checked if a <= value.start and value.end <= b)
@@ -145,7 +146,7 @@ class Selection:
 
     def logbook(self) -> Iterator[Record]:
         """The analysers' events and the station's, in time order. A kind's own fields are `details`."""
-        events = [event for event in self.store.events.all() if event.analyser in ("", *self.analysers)]
+        events = [event for event in self.store.events.judged() if event.analyser in ("", *self.analysers)]
         in_force = {event.id for event in standing(events)}
         for event in sorted(events, key=lambda event: (event.at, event.id)):
             if self.start <= event.at < self.end:
@@ -178,7 +179,7 @@ def _validity(value: Value, history: History) -> int:
 
 
 def verification(history: History) -> list[tuple[int, float, float]]:
-    """The spans that are verified (1), then those that are at least preliminary (2). The last word counts."""
+    """The spans marked as verified (1), then as at least preliminary (2), whatever became of them since."""
     marks = [event.fact for event in sorted(of_kind(history.events, Verified), key=lambda event: event.id)]
     verified: list[Span] = []
     for mark in marks:

@@ -14,7 +14,7 @@ from station.records import event_record
 from station.text import nearest, printable
 
 # The station's bookkeeping, which would bury the rest.
-ROUTINE = frozenset({"check-started", "check-ended", "command"})
+ROUTINE = frozenset({"check-started", "check-ended", "command", "rejudged"})
 
 
 def entry(event: Event[Fact], retracted_by: int | None = None) -> dict[str, Any]:
@@ -46,7 +46,7 @@ def entries(
         and (analyser is None or event.analyser in (analyser, ""))
         and (start <= event.at < end or _about(event.fact, start, end))
     ]
-    chosen.sort(key=lambda event: (event.at, event.id))
+    chosen.sort(key=lambda event: event.place)
     return [entry(event, retracted.get(event.id)) for event in (chosen[-last:] if last else chosen)]
 
 

@@ -13,7 +13,6 @@ from station.metrology import events as ev
 from station.metrology import verdicts
 from station.metrology.events import Event, Verdict
 from station.metrology.formulas import detection_limit
-from station.metrology.history import baseline, previous_calibration, unmended
 from station.operations import Operations
 from station.text import validated
 
@@ -42,19 +41,12 @@ class Entry:
     def limits(self) -> verdicts.Limits:
         return self.ops.config.analyser(self.analyser).limits
 
+    def judged(self, fact: F) -> F:
+        return self.ops.history(self.analyser).judged(fact, self.at, self.limits)
+
     def record(self, fact: F) -> Event[F]:
         fields = fact.model_dump() | {"reason": self.reason}
         return enter(self.ops, self.analyser, type(fact), self.at, self.by, **fields)
-
-
-class _Stated(verdicts.Series):
-    """Means whose repeatability is stated, where the individual measurements are not at hand."""
-
-    deviation: float | None = None
-
-    @property
-    def repeatability(self) -> float | None:
-        return self.deviation
 
 
 def response(no_zero: float, no_span: float, nox_zero: float, nox_span: float) -> ev.Response:
@@ -74,24 +66,18 @@ def calibration(
     """It is applied whatever its verdict, since entering it is a person's word."""
     if repeatability_span is not None and repeatability_zero is None:
         raise InputError("--repeatability-span needs --repeatability-zero too.")
-    built(  # refuses figures out of range before any arithmetic is done with them
+    fact = built(
         ev.Calibration,
         verdict=Verdict.NONE,
         gas=gas,
         gas_percent=gas_percent,
+        found=found,
+        left=left,
         repeatability_zero=repeatability_zero,
         repeatability_span=repeatability_span,
     )
 
-    def points(readings: ev.Response) -> verdicts.Points:
-        zero, span = (_Stated([pair.no], [pair.nox]) for pair in (readings.zero, readings.span))
-        zero.deviation, span.deviation = repeatability_zero, repeatability_span
-        return verdicts.Points(zero, span)
-
-    previous = previous_calibration(entry.ops.history(entry.analyser), entry.at)
-    as_left = points(left) if left else None
-    fact = verdicts.calibration(gas, points(found), entry.limits, as_left, previous, gas_percent)
-    return entry.record(_believable(fact))
+    return entry.record(_believable(entry.judged(fact)))
 
 
 def converter(entry: Entry, levels_percent: Sequence[float]) -> Event[ev.Converter]:
@@ -107,14 +93,10 @@ def zero_span(
     source: str = "",
     gas: float | None = None,
 ) -> Event[ev.ZeroSpan]:
-    built(ev.ZeroSpan, verdict=Verdict.NONE, source=source)
     if gas is not None:
         _within([gas], 1, 1e5, "the gas in nmol/mol (ppb)")
-    history = entry.ops.history(entry.analyser)
-    first = baseline(history, entry.at, span_gas, source)
-    failed = unmended(history, entry.at)
-    fact = verdicts.zero_span(readings, entry.limits, first, span_gas, source, gas, failed)
-    return entry.record(_believable(fact))
+    fields = {"span_gas": span_gas, "source": source, "gas_ppb": gas, "response": readings}
+    return entry.record(_believable(entry.judged(built(ev.ZeroSpan, verdict=Verdict.NONE, **fields))))
 
 
 def lack_of_fit(entry: Entry, points: Sequence[tuple[float, float, float]]) -> Event[ev.LackOfFit]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from station.errors import InputError
 from station.logbook.entering import built, enter, in_the_past, span_of
 from station.metrology import events as ev
@@ -24,18 +26,30 @@ def maintenance(
     name = ops.config.analyser(analyser).id
     with ops.store.writing():
         when = in_the_past(ops, at)
-        current = in_maintenance(ops.history(name), when)
-        if on and current:
-            raise InputError(
-                f"{name} is already in maintenance, since {iso(current.start)} (event {current.event}). "
-                "`station maintenance stop` ends it."
-            )
-        if not on and not current:
+        history = ops.history(name)
+        current = in_maintenance(history, when)
+        if on:
+            if current and current.end == math.inf:
+                raise InputError(
+                    f"{name} is already in maintenance, since {iso(current.start)} (event {current.event}). "
+                    "`station maintenance stop` ends it."
+                )
+            return enter(ops, name, ev.MaintenanceStarted, when, by, reason=reason)
+        started = _awaiting_its_stop(history, when)
+        if not current and not started:
             raise InputError(
                 f"{name} is not in maintenance at {iso(when)}. To enter a past visit: "
                 "`station maintenance start --at TIME --until TIME`."
             )
-        return enter(ops, name, ev.MaintenanceStarted if on else ev.MaintenanceEnded, when, by, reason=reason)
+        return enter(ops, name, ev.MaintenanceEnded, when, by, reason=reason, started=started)
+
+
+def _awaiting_its_stop(history: History, at: float) -> int | None:
+    """The last start that was entered since the last stop, leaving whole visits aside."""
+    ends = of_kind(history.events, ev.MaintenanceEnded)
+    stopped = max((end.id for end in ends if not end.fact.visit), default=0)
+    starts = {e.id for e in of_kind(history.events, ev.MaintenanceStarted) if e.id > stopped and e.at <= at}
+    return max(starts - {end.fact.started or 0 for end in ends}, default=None)
 
 
 def visit(
@@ -44,14 +58,10 @@ def visit(
     """Maintenance that is over. Both ends are entered at once, so that no later value is revised twice."""
     span = span_of(ops, in_the_past(ops, start), in_the_past(ops, end))
     with ops.store.writing():
-        for other in ops.history(ops.config.analyser(analyser).id).windows_in(span["start"], span["end"]):
-            if other.flag == Flag.MAINTENANCE:
-                raise InputError(
-                    f"this overlaps the maintenance from {iso(other.start)} (event {other.event}). "
-                    "Enter only the time outside it."
-                )
-        began = maintenance(ops, analyser, True, reason, by, span["start"])
-        maintenance(ops, analyser, False, reason, by, span["end"])
+        began = enter(ops, analyser, ev.MaintenanceStarted, span["start"], by, reason=reason)
+        enter(
+            ops, analyser, ev.MaintenanceEnded, span["end"], by, reason=reason, started=began.id, visit=True
+        )
         return began
 
 

@@ -17,6 +17,8 @@ def describe(event: Event[Fact]) -> str:
     if isinstance(fact, ev.Note):
         return printable(f"Note: {fact.reason}")
     text = _result(fact) if isinstance(fact, ev.Result | ev.EnteredTest) else _other(fact)
+    if (said := getattr(event.said, "verdict", None)) and said != getattr(fact, "verdict", None):
+        text += f". Judged again: when it was recorded, it {_VERDICTS[said].replace('has', 'had')}"
     if fact.reason:
         text += f": {fact.reason}" if isinstance(fact, ev.Alarm) else f" ({fact.reason})"
     return printable(text)
@@ -87,6 +89,8 @@ def _other(fact: Fact) -> str:
             return f"Calibration {fact.event} accepted"
         case ev.Retraction():
             return f"Event {fact.event} retracted"
+        case ev.Rejudged():
+            return f"Judged again: event{'s' * (len(fact.events) > 1)} {', '.join(map(str, fact.events))}"
         case ev.Settings():
             since = "" if fact.start is None else f" from {iso(fact.start)}"
             until = "" if fact.end is None else f" until {iso(fact.end)}"

@@ -84,7 +84,7 @@ def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
 
 
 class _Judged(Fact):
-    # The limits in force when it was recorded, as far as they are not the defaults. It is judged by them again.
+    # The limits of the moment at which it was recorded, where they are not the defaults.
     limits: dict[str, Any] | None = None
 
 
@@ -308,6 +308,10 @@ class Correction(Span):
     offset: Ppb = 0
     uncertainty_percent: float = Field(0, ge=0, le=100)
     uncertainty_ppb: float = Field(0, ge=0, le=1e4)
+
+    def reaches(self, pollutant: str) -> bool:
+        """NO2 and NOx are worked out from both channels, and NO from its own."""
+        return pollutant != "no" or self.channel in ("both", "no")
 
 
 class Overruling(Span):

@@ -49,6 +49,8 @@ _SCREENED_OUT = Flag.UNUSUAL_LEVEL.value - Flag.IMPOSSIBLE.value
 EXCLUSIONS = Flag.ABOVE_RANGE.value - 1 | _SCREENED_OUT
 # Time lost to calibration and normal maintenance, which Directive 2008/50/EC does not count against capture.
 PLANNED = (Flag.CHECK | Flag.PURGE | Flag.MAINTENANCE | Flag.CONDITIONING).value
+# Warnings that the value may be wrong. No verdict rests on such an hour until a person has verified it.
+DOUBT = (Flag.UNCALIBRATED | Flag.CHECK_FAILED | Flag.STUCK | Flag.UNUSUAL_LEVEL | Flag.SWAPPED).value
 _SERVICE = (Flag.MAINTENANCE | Flag.CONDITIONING).value
 
 MEANINGS = {

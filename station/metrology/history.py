@@ -7,33 +7,30 @@ import itertools
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from station.metrology import events as ev
-from station.metrology._lines import _found, _left
+from station.metrology._lines import Jump, line_at
+from station.metrology._lines import Line as Line
 from station.metrology._lines import calibration_drift as calibration_drift
+from station.metrology._roles import Part as _Part
+from station.metrology._timeline import Failure, Timeline
 from station.metrology.budget import Part, summary
+from station.metrology.criteria import Limits
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.formulas import converter_change_percent, detection_limit
 from station.metrology.performance import Performance
 from station.metrology.rules import Method
 from station.metrology.spans import Span, difference, union
-from station.metrology.windows import Window, deadlines, windows
+from station.metrology.windows import Window, _windows, deadlines
 
 K = TypeVar("K", bound=Fact)
 
-
-class Line(NamedTuple):
-    """A channel's zero and slope, each moving at a steady rate per second from the time `since`."""
-
-    zero: float = 0.0
-    slope: float = 1.0
-    since: float = 0.0
-    zero_rate: float = 0.0
-    slope_rate: float = 0.0
+# The parts whose tests also speak of the time before them, and enter its budget.
+_TESTED: tuple[_Part, ...] = ("lack-of-fit", "filter", "line", "manifold")
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,9 @@ class Epoch:
     detection_limit: float
     calibrations: tuple[int, ...]  # the events used: none, the latest, or the two around
     converter_tests: tuple[int, ...]
+    losses_percent: tuple[tuple[str, float], ...] = ()  # as measured, each with its term of the budget
+    residual_at_zero: float = 0.0  # of a failed lack of fit
+    jumps: tuple[Jump, ...] = ()  # that its line follows
 
     @property
     def efficiency(self) -> float:
@@ -60,35 +60,37 @@ class Epoch:
         """Equal for two epochs exactly when they give the same values."""
         figures = (self.method.model_dump_json(), self.performance.model_dump_json())
         numbers = (self.no, self.nox, self.converter_change_percent, self.detection_limit)
-        return figures, numbers, bool(self.calibrations)
+        return figures, numbers, self.losses_percent, self.residual_at_zero, bool(self.calibrations)
 
 
 class History:
-    """`events` are one analyser's and the station's own, retracted or not."""
+    """`events` are one analyser's and the station's own, retracted or not.
 
-    def __init__(self, events: Iterable[Event[Fact]]) -> None:
-        self.events = ev.standing(events)
-        self.settings = [e.fact for e in sorted(of_kind(self.events, ev.Settings), key=lambda e: e.id)]
-        accepted = {event.fact.event for event in of_kind(self.events, ev.Acceptance)}
-        self.calibrations = [
-            event
-            for event in of_kind(self.events, ev.Calibration)
-            if event.fact.verdict == Verdict.PASS
-            or (event.fact.verdict == Verdict.FAIL and (event.fact.started is None or event.id in accepted))
-        ]
+    `limits` are for the results that were stored without their own, should they have to be judged again.
+    """
+
+    def __init__(self, events: Iterable[Event[Fact]], limits: Limits | None = None) -> None:
+        self._timeline = timeline = Timeline(events, limits)
+        self.events = (
+            timeline.events
+        )  # those that stand, in order, each result with the verdict that it now has
+        self.settings, self.calibrations = timeline.settings, timeline.calibrations
         self.corrections = of_kind(self.events, ev.Correction)
-        self._repeats = [e for e in self.calibrations if e.fact.repeatability_zero is not None]
-        self._converters = [e for e in of_kind(self.events, ev.Converter) if e.fact.verdict != Verdict.NONE]
-        self._fits = [e for e in of_kind(self.events, ev.LackOfFit) if e.fact.verdict != Verdict.NONE]
-        self._cylinders = [e for e in of_kind(self.events, ev.Cylinder) if e.fact.use == "calibration"]
-        self._swaps = of_kind(self.events, ev.Swap)
-        self._repairs = of_kind(self.events, ev.Repair)
 
     def method_at(self, t: float) -> Method:
-        for settings in reversed(self.settings):
-            if (settings.start is None or settings.start <= t) and (settings.end is None or t < settings.end):
-                return settings.method
-        return Method()
+        return self._timeline.method_at(t)
+
+    def judged(self, fact: K, at: float, limits: Limits) -> K:
+        """A new result with the verdict that its readings get at `at`."""
+        return self._timeline.judged(fact, at, limits)
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        return sorted(self._timeline.failures(), key=lambda failure: failure.event.place)
+
+    @cached_property
+    def by_id(self) -> dict[int, Event[Fact]]:
+        return {event.id: event for event in self.events}
 
     @property
     def utc_offset_s(self) -> int:
@@ -101,7 +103,7 @@ class History:
 
     @cached_property
     def windows(self) -> list[Window]:
-        return windows(self.events, self.calibrations, self.method_at)
+        return _windows(self.events, self.calibrations, self.method_at, self.failures)
 
     def prepared(self) -> History:
         """With the lazy parts worked out, for a thread that must not stop to do so."""
@@ -121,13 +123,19 @@ class History:
 
     @cached_property
     def epochs(self) -> list[Epoch]:
-        marks = itertools.chain(self.calibrations, self._converters, self._fits, self._swaps, self._repairs)
-        times = {event.at for event in marks}
+        timeline = self._timeline
+        parts: tuple[_Part, ...] = ("adjustment", "drift", "converter", *_TESTED)
+        times = {mark.event.at for part in parts for mark in timeline.tracks[part]}
+        times |= {
+            timeline.lookback(part, mark.event) for part in _TESTED for mark in timeline.tracks[part][:1]
+        }
+        times |= {e.at for jumps in timeline.jumps.values() for j in jumps for e in (j.before, j.after)}
         times |= {t for settings in self.settings for t in (settings.start, settings.end) if t is not None}
         return [self._epoch(*span) for span in itertools.pairwise([-math.inf, *sorted(times), math.inf])]
 
     def epochs_in(self, start: float, end: float) -> list[Epoch]:
-        return [epoch for epoch in self.epochs if epoch.start < end and epoch.end > start]
+        first = bisect.bisect_right(self.epochs, start, key=lambda epoch: epoch.end)
+        return self.epochs[first : bisect.bisect_left(self.epochs, end, key=lambda epoch: epoch.start)]
 
     def epoch_at(self, t: float) -> Epoch:
         return self.epochs[bisect.bisect_right(self.epochs, t, key=lambda epoch: epoch.start) - 1]
@@ -150,119 +158,118 @@ class History:
     def _effects(self) -> Iterator[tuple[Hashable, float, float]]:
         yield from ((epoch.effect, epoch.start, epoch.end) for epoch in self.epochs)
         yield from ((window.flag, window.start, window.end) for window in self.windows)
-        for event in (*self.corrections, *of_kind(self.events, ev.Imported)):
+        for event in (
+            *self.corrections,
+            *of_kind(self.events, ev.Imported),
+            *of_kind(self.events, ev.Overruling),
+        ):
             yield ("event", event.id), event.fact.start, event.fact.end
 
-    def _around(self, events: Sequence[Event[K]], t: float) -> list[Event[K] | None]:
-        """The last two events up to `t` and the next one, if they concern the analyser then in place."""
-        installed = max((swap.at for swap in self._swaps if swap.at <= t), default=-math.inf)
-        removed = min((swap.at for swap in self._swaps if swap.at > t), default=math.inf)
-        following = bisect.bisect_right(events, t, key=lambda event: event.at)
-        return [
-            events[i] if 0 <= i < len(events) and installed <= events[i].at < removed else None
-            for i in range(following - 2, following + 1)
-        ]
-
-    def _repaired(self, earlier: Event[Fact], later: Event[Fact], converter: bool = False) -> bool:
-        return any(
-            (earlier.at, earlier.id) < (repair.at, repair.id) and repair.at <= later.at
-            for repair in self._repairs
-            if repair.fact.converter_replaced or not converter
-        )
-
     def _epoch(self, start: float, end: float) -> Epoch:
-        method = self.method_at(start)
-        own: dict[str, float] = {}
+        timeline, method = self._timeline, self.method_at(start)
+        own = timeline.repeatability(start)
 
-        no = nox = Line()
+        lines = dict.fromkeys(ev.Pair.model_fields, Line())
         calibrations: tuple[int, ...] = ()
-        previous, latest, following = self._around(self.calibrations, start)
-        if latest:
-            if following and self._repaired(latest, following):
-                following = None
+        jumps: list[Jump] = []
+        if latest := timeline.in_force("adjustment", start):
+            following = self._following(latest, start)
             target = following if method.adjustment == "linear" else None
-            no, nox = (_line(channel, latest, target) for channel in ("no", "nox"))
+            jumps = timeline.jumps[latest.id] if target else []
+            lines = {channel: line_at(start, channel, latest, target, jumps) for channel in lines}
             calibrations = (latest.id, target.id) if target else (latest.id,)
             own |= self._gas(latest)
             if following:
                 own |= calibration_drift(latest.fact, following.fact)
-            elif previous and not self._repaired(previous, latest):
+            elif previous := timeline.previous(latest.place):
                 own |= calibration_drift(previous.fact, latest.fact)
 
-        if repeats := self._around(self._repeats, start)[1]:
-            own |= _repeatability(repeats.fact)
-        if (fit := self._around(self._fits, start)[1]) and fit.fact.worst_percent is not None:
-            own["lack_of_fit_percent"] = fit.fact.worst_percent
-
-        _, tested, retested = self._around(self._converters, start)
-        tests = [tested] if tested else []
-        if tested and retested and not self._repaired(tested, retested, converter=True):
-            tests.append(retested)
+        tests = self._converter_tests(start)
         results = [min(test.fact.efficiency_percent or 100, 100) for test in tests]
         if results:
             own["converter_efficiency_percent"] = statistics.fmean(results)
         change = converter_change_percent(results[0], results[-1]) if results else 0.0
 
-        performance = method.figures.model_copy(update=own)
-        limit = detection_limit(performance.repeatability_zero)
+        fit, at_zero = self._lack_of_fit(start, method.figures)
+        performance = method.figures.model_copy(update=own | {"lack_of_fit_percent": fit})
         return Epoch(
-            start, end, method, performance, no, nox, change, limit, calibrations, tuple(t.id for t in tests)
+            start,
+            end,
+            method,
+            performance,
+            **lines,
+            converter_change_percent=change,
+            detection_limit=detection_limit(performance.repeatability_zero),
+            calibrations=calibrations,
+            converter_tests=tuple(test.id for test in tests),
+            losses_percent=tuple(self._losses(start)),
+            residual_at_zero=at_zero,
+            jumps=tuple(jumps),
         )
+
+    def _following(self, latest: Event[ev.Calibration], t: float) -> Event[Any] | None:
+        """What next found the analyser's response, unless something happened to it in between."""
+        last, following = self._timeline.around("drift", t)
+        unbroken = (
+            last and following and last.event is latest and getattr(following.event.fact, "found", None)
+        )
+        return following.event if following and unbroken else None
+
+    def _converter_tests(self, t: float) -> list[Event[ev.Converter]]:
+        """The two around `t`, or the latest. A converter that a repair put in takes its first."""
+        last, following = self._timeline.around("converter", t)
+        if last is None or isinstance(last.event.fact, ev.Swap):
+            return []
+        return [mark.event for mark in (last, following) if mark and mark.says != "ends"]
+
+    def _tests(self, part: _Part, t: float) -> tuple[Any, Any]:
+        """The last result on a part and the next, each where it speaks of the time `t`, else None."""
+        last, following = self._timeline.around(part, t)
+        if following and not last and t < self._timeline.lookback(part, following.event):
+            following = None
+        before, after = (
+            mark.event.fact if mark and mark.says != "ends" else None for mark in (last, following)
+        )
+        return before, after
+
+    def _lack_of_fit(self, t: float, figures: Performance) -> tuple[float, float]:
+        """The largest residual in percent, and that at zero if it is of a failed test."""
+        last, following = self._tests("lack-of-fit", t)
+        percent = (
+            figures.lack_of_fit_percent if not last or last.worst_percent is None else last.worst_percent
+        )
+        failed = [test for test in (last, following) if test and test.verdict == Verdict.FAIL]
+        worst = max((percent, *(test.worst_percent or 0 for test in failed)), key=abs)
+        return worst, max((abs(test.at_zero or 0) for test in failed), default=0.0)
+
+    def _losses(self, t: float) -> Iterator[tuple[str, float]]:
+        for part in _TESTED[1:]:
+            results = [test.results for test in self._tests(part, t) if test]
+            if losses := [abs(r.get("loss_percent", 100 - r.get("response_percent", 100))) for r in results]:
+                yield f"{part}_loss", max(losses)
 
     def _gas(self, calibration: Event[ev.Calibration]) -> dict[str, float]:
         figures = {"calibration_gas_level": calibration.fact.gas}
-        cylinders = [event.fact for event in self._cylinders if event.at <= calibration.at]
-        if percent := calibration.fact.gas_percent or (
-            cylinders[-1].uncertainty_percent if cylinders else None
-        ):
+        cylinder = next(self._timeline.before("calibration-gas", calibration.place), None)
+        if percent := calibration.fact.gas_percent or (cylinder and cylinder.event.fact.uncertainty_percent):
             figures["calibration_gas_percent"] = percent
         return figures
 
 
 def baseline(history: History, at: float, span_gas: str, source: str = "") -> Event[ev.ZeroSpan] | None:
-    """The first good check on the same gas since the last calibration, swap or new span cylinder."""
-    cylinders = [event for event in of_kind(history.events, ev.Cylinder) if event.fact.use == "span"]
-    marks = (*history.calibrations, *of_kind(history.events, ev.Swap), *cylinders)
-    since = max(((mark.at, mark.id) for mark in marks if mark.at <= at), default=None)
-    for event in of_kind(history.events, ev.ZeroSpan):
-        check = event.fact
-        alike = check.span_gas == span_gas and (check.source == source or not (check.source and source))
-        in_time = (since is None or since < (event.at, event.id)) and event.at <= at
-        if alike and in_time and check.verdict == Verdict.PASS and check.response:
-            return event
-    return None
+    """The first good check on the same gas since the last calibration, adjustment, swap or span cylinder."""
+    return history._timeline.baseline("span-baseline", at, span_gas, source)
 
 
 def unmended(history: History, at: float) -> Event[ev.ZeroSpan] | None:
     """The failed zero and span check that no good check, calibration or swap has followed by `at`."""
-    judged = [event for event in of_kind(history.events, ev.ZeroSpan) if event.fact.verdict != Verdict.NONE]
-    marks = [e for e in (*judged, *history.calibrations, *of_kind(history.events, ev.Swap)) if e.at <= at]
-    last = max(marks, key=lambda event: (event.at, event.id), default=None)
-    return next((e for e in judged if e is last and e.fact.verdict == Verdict.FAIL), None)
+    return history._timeline.unmended(at)
 
 
-def previous_calibration(history: History, at: float) -> ev.Calibration | None:
-    """The calibration from which drift counts at `at`: none after a swap or a repair."""
-    breaks = (*of_kind(history.events, ev.Swap), *of_kind(history.events, ev.Repair))
-    earlier = [event for event in (*history.calibrations, *breaks) if event.at <= at]
-    last = max(earlier, key=lambda event: (event.at, event.id), default=None)
-    return last.fact if last and isinstance(last.fact, ev.Calibration) else None
+def previous_calibration(history: History, at: float, started: int | None = None) -> ev.Calibration | None:
+    """The calibration from which drift counts at `at`: none after a swap, a repair or an adjustment.
 
-
-def _line(channel: str, earlier: Event[ev.Calibration], later: Event[ev.Calibration] | None) -> Line:
-    zero, slope = _left(earlier.fact, channel)
-    if later is None:
-        return Line(zero, slope)
-    end_zero, end_slope = _found(later.fact, channel)
-    seconds = later.at - earlier.at
-    return Line(zero, slope, earlier.at, (end_zero - zero) / seconds, (end_slope - slope) / seconds)
-
-
-def _repeatability(calibration: ev.Calibration) -> dict[str, float]:
-    """In adjusted units, so that 3.3 times the zero's is the detection limit of formula 8."""
-    slope = min(_left(calibration, channel)[1] for channel in ("no", "nox"))
-    figures = {"repeatability_zero": (calibration.repeatability_zero or 0) / slope}
-    if calibration.repeatability_span is not None:
-        figures["repeatability_span"] = calibration.repeatability_span / slope
-        figures["repeatability_level"] = calibration.gas
-    return figures
+    An adjustment within the check `started` does not count, since its readings as found came before it.
+    """
+    previous = history._timeline.previous((at, math.inf), started)
+    return previous.fact if previous else None

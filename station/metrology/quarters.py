@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from station.metrology._screening import screen_means
 from station.metrology.adjust import adjust, shifts
 from station.metrology.budget import combined
-from station.metrology.flags import EXCLUSIONS, Flag
+from station.metrology.flags import EXCLUSIONS, PLANNED, Flag
 from station.metrology.history import History
 from station.metrology.periods import Series, Values
 from station.metrology.samples import Bools, Floats, Ints, Means, Samples
-from station.metrology.spans import share_within
+from station.metrology.spans import share_within, union
 from station.metrology.uncertainty import Levels, by_epoch, measurement_budgets, split
-from station.metrology.units import POLLUTANTS, QUARTER
+from station.metrology.units import POLLUTANTS, QUARTER, Pollutant
 
 SLACK = 1e-9  # so that exactly 75 % is not lost to rounding
+_MOST_AT_WORK = 0.25  # of a finished mean's time, in maintenance or a check
 
 
 def quarters(samples: Samples, history: History, start: int, end: int) -> Values:
@@ -49,32 +51,36 @@ def quarters(samples: Samples, history: History, start: int, end: int) -> Values
         present = ~np.isnan(readings)
         used = ambient & present
         series = values[pollutant] = Series.blank(starts, 0)
-        count = per_quarter(np.add, used)
-        np.divide(per_quarter(np.add, np.where(used, readings, 0)), count, out=series.ppb, where=count > 0)
-        series.capture[:] = np.minimum(per_quarter(np.add, adjusted.cover_s * used) / QUARTER, 1)
+        covered_s = per_quarter(np.add, adjusted.cover_s * used)
+        dose = per_quarter(np.add, adjusted.cover_s * np.where(used, readings, 0))
+        np.divide(dose, covered_s, out=series.ppb, where=covered_s > 0)
+        series.capture[:] = np.minimum(covered_s / QUARTER, 1)
         series.valid[:] = series.capture >= needed
         seen = per_quarter(np.add, adjusted.cover_s * (present | ~ambient)) / QUARTER
         above = adjusted.above_range[pollutant] * Flag.ABOVE_RANGE.value
         series.flags[:] = reasons | any_of((adjusted.flags | above) * used)
+        _mark_corrected(series, QUARTER, history, pollutant)
         series.flags[seen < needed] |= Flag.MISSING_DATA.value
         series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
-        for part, epoch in by_epoch(history, starts, QUARTER):
-            below = series.ppb[part] < -epoch.detection_limit - SLACK
-            series.valid[part] &= ~below
-            series.flags[part] |= below * Flag.BELOW_RANGE.value
+        _judge_negatives(series, QUARTER, history)
     _add_uncertainty(values, history, QUARTER)
     return values
 
 
 def finished(means: Means, history: History) -> Values:
-    """Means as delivered. Only an operator's invalidation or correction changes them."""
+    """Means as delivered. Only an operator corrects them, but the logbook speaks of their time."""
     starts, seconds = means.start, means.seconds
     ppb = {p: np.array(means.ppb.get(p, np.full(len(starts), np.nan))) for p in POLLUTANTS}
-    flags = np.zeros(len(starts), np.int64)
+    flags = screen_means(means, history)
+    left_out = (flags & EXCLUSIONS) != 0
     span = (starts[0], starts[-1] + seconds) if len(starts) else (0, 0)
-    for window in history.windows_in(*span):
-        if window.flag == Flag.INVALIDATED:
-            flags[share_within(starts, seconds, window.start, window.end) > 0] |= Flag.INVALIDATED.value
+    windows = history.windows_in(*span)
+    for window in windows:
+        flags[share_within(starts, seconds, window.start, window.end) > 0] |= window.flag.value
+    at_work = np.zeros(len(starts))
+    for work in union((w.start, w.end) for w in windows if w.flag.value & PLANNED):
+        at_work += share_within(starts, seconds, *work)
+    left_out |= (at_work > _MOST_AT_WORK + SLACK) | ((flags & Flag.INVALIDATED.value) != 0)
     for event in history.corrections_in(*span):
         fact, (no, no2) = event.fact, split(ppb)
         share = share_within(starts, seconds, fact.start, fact.end)
@@ -88,10 +94,13 @@ def finished(means: Means, history: History) -> Values:
     for pollutant in POLLUTANTS:
         series = values[pollutant] = Series.blank(starts, 0)
         missing = np.isnan(ppb[pollutant])
-        series.valid[:] = ~missing & ((flags & Flag.INVALIDATED.value) == 0)
+        series.valid[:] = ~missing & ~left_out
         series.ppb[series.valid] = ppb[pollutant][series.valid]
         series.capture[:] = series.valid
-        series.flags[:] = flags | missing * Flag.MISSING_DATA.value | ~series.valid * Flag.LOW_CAPTURE.value
+        series.flags[:] = np.where(series.valid, flags, flags & EXCLUSIONS | Flag.LOW_CAPTURE.value)
+        series.flags[missing] |= Flag.MISSING_DATA.value
+        _mark_corrected(series, seconds, history, pollutant)
+        _judge_negatives(series, seconds, history)
     for part, epoch in by_epoch(history, starts, seconds):
         high_no, high_no2 = (
             ppb["no"][part] > epoch.method.range_no_ppb,
@@ -105,6 +114,23 @@ def finished(means: Means, history: History) -> Values:
 
 def levels(values: Values) -> Levels:
     return {pollutant: series.ppb for pollutant, series in values.items()}
+
+
+def _mark_corrected(series: Series, seconds: int, history: History, pollutant: Pollutant) -> None:
+    """Take the flag from the periods whose corrections are all of what this pollutant does not depend on."""
+    reached = np.zeros(len(series), np.bool_)
+    for event in history.corrections_in(series.start[0], series.start[-1] + seconds) if len(series) else ():
+        if event.fact.reaches(pollutant):
+            reached |= share_within(series.start, seconds, event.fact.start, event.fact.end) > 0
+    series.flags[~reached] &= ~Flag.CORRECTED.value
+
+
+def _judge_negatives(series: Series, seconds: int, history: History) -> None:
+    """EN 14211 9.8."""
+    for part, epoch in by_epoch(history, series.start, seconds):
+        below = series.ppb[part] < -epoch.detection_limit - SLACK
+        series.valid[part] &= ~below
+        series.flags[part] |= below * Flag.BELOW_RANGE.value
 
 
 def _add_uncertainty(values: Values, history: History, seconds: int) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from station.metrology.adjust import shifts
-from station.metrology.budget import Components, budget
+from station.metrology.budget import ROOT_3, Components, budget
 from station.metrology.history import Epoch, History
 from station.metrology.propagation import carry, value_budget
 from station.metrology.samples import Floats, Ints
@@ -37,7 +37,10 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
     budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
     for part, epoch in by_epoch(history, starts, seconds):
         if epoch.method.uncertainty == "lcsqa":
-            terms = value_budget(epoch.performance, no[part], no[part] + no2[part] * epoch.efficiency)
+            unmeasured = epoch.performance.model_copy(
+                update={f"{n}_percent": 0 for n, _ in epoch.losses_percent}
+            )
+            terms = value_budget(unmeasured, no[part], no[part] + no2[part] * epoch.efficiency)
         else:
             terms = {
                 p: budget(epoch.performance, "hourly", ppb[p][part], no2=_converted(p, no2[part]))
@@ -47,7 +50,7 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
             for name, u in components.items():
                 budgets[pollutant].setdefault(name, np.zeros(len(starts)))[part] = u
     for pollutant, components in own_terms(history, starts, seconds, ppb).items():
-        budgets[pollutant] |= components
+        budgets[pollutant] |= {n: np.hypot(budgets[pollutant].get(n, 0.0), u) for n, u in components.items()}
     return budgets
 
 
@@ -55,8 +58,16 @@ def _converted(pollutant: Pollutant, no2: Floats) -> Floats:
     return np.zeros_like(no2) if pollutant == "no" else no2
 
 
+def _found_by_tests(epoch: Epoch, level: Floats) -> Components:
+    """Each as a rectangular distribution. A measured loss takes the place of the file's."""
+    terms = {name: np.abs(level) * (percent / 100 / ROOT_3) for name, percent in epoch.losses_percent}
+    if epoch.residual_at_zero:
+        terms["lack_of_fit_at_zero"] = np.full_like(level, epoch.residual_at_zero / ROOT_3)
+    return terms
+
+
 def own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
-    """What the station's corrections add: EN 14211 formula 29, and the stated uncertainty of manual ones."""
+    """What the logbook adds to any budget: EN 14211 formula 29, what tests found, and manual corrections."""
     budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
     if not len(starts):
         return budgets
@@ -64,6 +75,9 @@ def own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budg
     change = np.zeros(len(starts))
     for part, epoch in by_epoch(history, starts, seconds):
         change[part] = epoch.converter_change_percent / 100 / epoch.efficiency
+        for pollutant, components in budgets.items():
+            for name, u in _found_by_tests(epoch, np.nan_to_num(ppb[pollutant][part])).items():
+                components.setdefault(name, np.zeros(len(starts)))[part] = u
     if change.any():
         budgets["no2"]["converter_change"] = budgets["nox"]["converter_change"] = np.abs(no2) * change
     for event in history.corrections_in(starts[0], starts[-1] + seconds):

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from station.metrology import events as ev
+from station.metrology._roles import SPAN_FLAGS, role
+from station.metrology._timeline import Failure, Timeline
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.flags import Flag
 from station.metrology.rules import Intervals, Method
@@ -24,15 +26,22 @@ class Window(NamedTuple):
 
 def windows(events: Events, applied: Sequence[Event[ev.Calibration]], method_at: MethodAt) -> list[Window]:
     """`events` are the standing ones in time order, and `applied` the calibrations in use."""
+    return _windows(events, applied, method_at, list(Timeline(events).failures()))
+
+
+def _windows(
+    events: Events, applied: Sequence[Event[ev.Calibration]], method_at: MethodAt, failures: Sequence[Failure]
+) -> list[Window]:
     found = [*_checks(events, method_at), *_maintenance(events)]
+    firsts = {(failure.part, failure.start, failure.end): failure for failure in reversed(failures)}
+    found += [Window(f.start, f.end, Flag.CHECK_FAILED, f.event.id) for f in reversed(firsts.values())]
     for change in of_kind(events, ev.Change):
         found.append(
             Window(change.at, change.at + method_at(change.at).conditioning, Flag.CONDITIONING, change.id)
         )
-    for kind, flag in ((ev.Invalidation, Flag.INVALIDATED), (ev.ClockDoubt, Flag.CLOCK_SUSPECT)):
+    for kind, flag in SPAN_FLAGS.items():
         found += [Window(e.fact.start, e.fact.end, flag, e.id) for e in of_kind(events, kind)]
     for check in ev.CHECKS:
-        found += _failures(check, events, applied, method_at)
         found += _overdue(check, events, applied, method_at)
     return [window for window in found if window.start < window.end]
 
@@ -47,15 +56,30 @@ def _checks(events: Events, method_at: MethodAt) -> Iterator[Window]:
 
 
 def _maintenance(events: Events) -> Iterator[Window]:
-    began = None
+    """Each start lasts until its own end. Spans that touch or overlap are one window."""
+    with_an_end = {event.fact.started for event in of_kind(events, ev.MaintenanceEnded)}
+    under_way: dict[int, float] = {}
+    ends: dict[int, float] = {}
     for event in events:
-        if type(event.fact) is ev.MaintenanceStarted:
-            began = began or event
-        elif type(event.fact) is ev.MaintenanceEnded and began:
-            yield Window(began.at, event.at, Flag.MAINTENANCE, began.id)
-            began = None
-    if began:
-        yield Window(began.at, math.inf, Flag.MAINTENANCE, began.id)
+        if type(fact := event.fact) is ev.MaintenanceStarted:
+            under_way[event.id] = event.at
+        elif type(fact) is ev.MaintenanceEnded:
+            others = [] if fact.visit else [n for n in under_way if not fact.started or n not in with_an_end]
+            # Where one visit ends as the next begins, the end is the earlier one's.
+            if fact.started or any(under_way[n] < event.at for n in others):
+                others = [n for n in others if under_way[n] < event.at]
+            for number in {*others, fact.started or 0} & under_way.keys():
+                del under_way[number]
+                ends[number] = event.at
+    window = None
+    for event in of_kind(events, ev.MaintenanceStarted):
+        end = ends.get(event.id, math.inf)
+        if window and event.at <= window.end:
+            window = window._replace(end=max(window.end, end))
+        else:
+            yield from [window] if window else []
+            window = Window(event.at, end, Flag.MAINTENANCE, event.id)
+    yield from [window] if window else []
 
 
 def _judged(check: ev.Check, events: Events) -> list[Event[ev.Result]]:
@@ -68,26 +92,18 @@ def _interval(check: ev.Check, last: Fact, intervals: Intervals) -> float:
     return float(getattr(intervals, check.replace("-", "_")))
 
 
-def _failures(
-    check: ev.Check, events: Events, applied: Sequence[Event[ev.Calibration]], method_at: MethodAt
-) -> Iterator[Window]:
-    """From the last good result to the next. A calibration says nothing of the converter or of linearity."""
-    good: list[Event[Fact]] = [*of_kind(events, ev.Swap)]
-    if check in ("zero-span", "calibration"):
-        good += applied
-    good_ids = {event.id for event in good}
-    since, opened = None, None
-    for event in sorted([*good, *_judged(check, events)], key=lambda e: (e.at, e.id)):
-        if event.id not in good_ids and getattr(event.fact, "verdict", None) == Verdict.FAIL:
-            if since is None:  # nothing good before it: doubt as much as one such test vouches for
-                since = event.at - _interval(check, Fact(), method_at(event.at).overdue)
-            opened = opened or Window(since, math.inf, Flag.CHECK_FAILED, event.id)
-        else:
-            if opened:
-                yield opened._replace(end=event.at)
-            since, opened = event.at, None
-    if opened:
-        yield opened
+def _calls(
+    check: ev.Check, events: Events, applied: Sequence[Event[ev.Calibration]]
+) -> Iterator[tuple[Event[Fact], float]]:
+    """The entries that make a check due at once, and when: for an adjustment, once its own check is over."""
+    ended = {event.fact.started: event.at for event in of_kind(events, ev.CheckEnded)}
+    described = {event.fact.started for event in applied}
+    for event in events:
+        if type(fact := event.fact) is ev.Adjustment:
+            if fact.started in ended and fact.started not in described and check in role(fact).calls_for:
+                yield event, ended[fact.started]
+        elif type(fact) in (ev.Repair, ev.Swap) and check in role(fact).calls_for:
+            yield event, event.at
 
 
 def deadlines(
@@ -100,13 +116,14 @@ def deadlines(
     done: list[Event[Fact]] = [*applied] if check == "calibration" else [*_judged(check, events)]
     if check != "calibration":
         done += of_kind(events, ev.PollingStarted)[:1]
-    first = min((event.at for event in done), default=math.inf)
+    first = min((event.place for event in done), default=(math.inf, 0))
     if check == "zero-span":
-        done += [event for event in applied if event.at > first]
+        done += [event for event in applied if event.place > first]
     marks = [(e, e.at + _interval(check, e.fact, method_at(e.at).overdue)) for e in done]
-    if check == "calibration":  # due at once after a repair
-        marks += [(event, event.at) for event in of_kind(events, ev.Repair) if event.at > first]
-    marks.sort(key=lambda mark: (mark[0].at, mark[0].id))
+    if check == "calibration":  # after a swap, values are `uncalibrated` instead
+        calls = _calls(check, events, applied)
+        marks += [call for call in calls if call[0].place > first and type(call[0].fact) is not ev.Swap]
+    marks.sort(key=lambda mark: mark[0].place)
     # Starting to poll does not excuse a test that was made before.
     return [mark for i, mark in enumerate(marks) if not (i and type(mark[0].fact) is ev.PollingStarted)]
 

@@ -75,7 +75,7 @@ class InfluxOutput(Output):
         self._ahead |= {(v.analyser, v.period, v.pollutant): v for v in current}
         every = [lines.value_line(self.id, self._latest(value), self._append) for value in values]
         if events:
-            log_of_events = await self.station.read(lambda ops: list(ops.store.events.all()))
+            log_of_events = await self.station.read(lambda ops: ops.store.events.judged())
             every += lines.event_lines(self.id, events, log_of_events, self._append)
         # Servers differ on which of two lines for one point in one request wins.
         last = {(line.series, line.t_ns): line for line in every}

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from influxdb_client import Point
 
 from station.alarms import Standing
-from station.metrology.events import Alarm, Event, Fact, Result, Retraction, standing
+from station.metrology.events import Alarm, Event, Fact, Result
+from station.publish._entries import needs_log, to_send
 from station.records import value_record
 from station.store.values import Value
 from station.text import printable
@@ -69,25 +70,22 @@ def status_line(station: str, t: float, alarms: Sequence[Standing]) -> Line:
 def event_lines(
     station: str, events: Sequence[Event[Fact]], log: Sequence[Event[Fact]], append: bool = False
 ) -> Iterator[Line]:
-    """`log` is every event, to tell what has been retracted. A retraction writes its check's point again."""
-    if any(isinstance(event.fact, Result | Retraction) for event in events):
-        by_id, kept = {event.id: event for event in log}, {event.id for event in standing(log)}
-    for cause in events:
-        event = cause
-        while isinstance(event.fact, Retraction) and event.fact.event in by_id:
-            event = by_id[event.fact.event]
+    """`log` is every event. A check that is retracted or judged again has its point written again."""
+    for cause, event, retracted in to_send(events, log if needs_log(events) else ()):
         fact, tags = event.fact, {"station": station, "analyser": event.analyser}
         t_ns = _ns(event.at) + event.id % 10**6  # so that two events of one moment are two points
         if isinstance(fact, Alarm):
             fields = {"event": event.id, **fact.model_dump(include={"raised", "severity", "reason"})}
             yield line("alarms", tags | {"alarm": fact.name}, fields, t_ns)
         elif isinstance(fact, Result):
-            figures = dict(_figures(fact.model_dump(exclude={"started", "baseline"})))
+            figures = dict(
+                _figures(fact.model_dump(exclude={"started", "baseline", "zero_baseline", "limits"}))
+            )
             fields = {"verdict": fact.verdict.value, "findings": "; ".join(fact.findings), "by": event.by}
-            fields |= {"event": event.id, "retracted": event.id not in kept}
-            if append and cause.id != event.id:
-                tags[_REVISION_TAG] = str(cause.id)
-                fields |= {"event": cause.id, "revises": event.id}
+            fields |= {"event": event.id, "retracted": retracted}
+            if append and cause != event.id:
+                tags[_REVISION_TAG] = str(cause)
+                fields |= {"event": cause, "revises": event.id}
             yield line("checks", tags | {"check": fact.check}, fields | figures, t_ns)
 
 

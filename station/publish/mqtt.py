@@ -12,6 +12,7 @@ from station.daemon.context import Station
 from station.metrology.events import Alarm, CheckStarted, Event, Fact, Result
 from station.metrology.flags import Flag
 from station.publish import output
+from station.publish._entries import needs_log, to_send
 from station.publish._limits import Limits, encoded, fitted
 from station.publish.broker import Connection, Message, connected
 from station.publish.commands import MOST_WAITING, Commands
@@ -93,18 +94,19 @@ class MqttOutput(Output):
         messages += [
             Message(topic, b"", True) for topic in sorted(withdrawn - set(map(self._topic, current)))
         ]
-        await broker.send(messages + self._fitting(events))
+        log = await self.station.read(lambda ops: ops.store.events.judged()) if needs_log(events) else []
+        await broker.send(messages + self._fitting(events, log))
         if events:
             self.stirred.set()
 
-    def _fitting(self, events: Sequence[Event[Fact]]) -> list[Message]:
+    def _fitting(self, events: Sequence[Event[Fact]], log: Sequence[Event[Fact]]) -> list[Message]:
         """An entry that is too large for the broker even when shortened must not stop the values."""
         messages = []
-        for event in events:
+        for _, event, retracted in to_send(events, log):
             if isinstance(event.fact, Alarm):
                 messages.append(self._message("alarms", event_record(event)))
             elif isinstance(event.fact, CheckStarted | Result):
-                record = {"check": event.fact.check, **event_record(event)}
+                record = {"check": event.fact.check, **event_record(event), "retracted": retracted}
                 messages.append(self._message(f"{event.analyser}/check", record))
         return [message for message in messages if len(message.payload) <= self._limits.room(message.topic)]
 

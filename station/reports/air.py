@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from station.files.exports import verification
+from station._verified import verification
 from station.metrology import averages
-from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names, lost_to_plan
+from station.metrology.flags import DOUBT, EXCLUSIONS, MEANINGS, Flag, flag_names, lost_to_plan
 from station.metrology.history import History
 from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
 from station.metrology.quarters import SLACK
@@ -25,7 +25,6 @@ from station.times import iso
 
 PERCENTILES = (50, 95, 98, 99.79)  # the last is the 19th highest hour of a whole year
 MOST_CHARTED_HOURS = 62 * 24
-_DOUBTFUL = (Flag.UNCALIBRATED | Flag.CHECK_FAILED | Flag.STUCK).value
 # A lost hour is counted once, under the first reason that applies.
 _PLANNED = (Flag.MAINTENANCE, Flag.CONDITIONING, Flag.CHECK, Flag.PURGE)
 _UNPLANNED = (
@@ -61,7 +60,7 @@ class Air:
     def in_doubt(self, pollutant: Pollutant) -> Bools:
         """The valid hours that may be plain wrong, and for which no operator has vouched (EN 14211 9.6.5)."""
         hours = self._stored_hours[pollutant]
-        doubtful: Bools = hours.valid & (hours.flags & _DOUBTFUL != 0) & (self.verification != 1)
+        doubtful: Bools = hours.valid & (hours.flags & DOUBT != 0) & (self.verification != 1)
         return doubtful
 
     @cached_property
@@ -117,7 +116,9 @@ class Air:
         """Of each hour: 1 verified, 2 preliminary, 3 not verified."""
         starts = self._stored_hours["no2"].start
         codes = np.full(len(starts), 3)
-        for code, since, until in reversed(verification(self.history)):
+        for code, since, until in reversed(
+            verification(self.store, self.analyser, self.span.start, self.until)
+        ):
             codes[(starts >= since) & (starts + HOUR <= until)] = code
         return codes
 

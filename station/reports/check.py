@@ -73,7 +73,7 @@ def _find(ops: Operations, number: int) -> tuple[Event[Fact], Judged]:
     event = ops.store.events.get(number)
     if event is None:
         raise InputError(f"there is no event {number}. `station log` lists them with their numbers.")
-    ended = (e for e in of_kind(ops.store.events.all(), ev.Result) if e.fact.started == number)
+    ended = (e for e in of_kind(ops.store.events.judged(), ev.Result) if e.fact.started == number)
     result: Event[Fact] = next(ended, event)
     if not isinstance(result.fact, Judged):
         raise InputError(

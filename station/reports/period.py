@@ -41,7 +41,7 @@ def period_report(ops: Operations, analyser: AnalyserConfig, span: Span) -> Reco
     if not len(no2):
         raise InputError(f"no hour of {span.label} has ended yet. Choose an earlier period.")
     start, end = span.start, min(span.end, air.until)
-    log = [event for event in ops.store.events.all() if event.analyser in (analyser.id, "")]
+    log = [event for event in ops.store.events.judged() if event.analyser in (analyser.id, "")]
     valid = no2.start[no2.valid]
     whole_year = span.kind == "year" and air.complete and air.means["no2"].valid[0]
     year_hours = len(valid) if whole_year else LEAST_HOURS

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import bisect
 import json
+import math
+from collections.abc import Iterable
 from typing import Any
 from weakref import WeakValueDictionary
 
-from station.metrology.events import KINDS, Alarm, Command, Event, Fact
+from station.metrology.criteria import Limits
+from station.metrology.events import KINDS, Alarm, Command, Event, Fact, Rejudged
 from station.metrology.history import History
 from station.store.connection import Connection, damaged
 
 # Facts are frozen, so the daemon's connections share one copy of each.
 _facts: WeakValueDictionary[tuple[str, str], Fact] = WeakValueDictionary()
+_ASIDE = (Alarm, Command, Rejudged)  # they affect no value
 
 
 class EventLog:
@@ -20,6 +24,7 @@ class EventLog:
         self._db = db
         self._events: list[Event[Fact]] = []
         self._histories: dict[str, History] = {}
+        self.limits: dict[str, Limits] = {}  # each analyser's, for results that were stored without their own
 
     def append(
         self, analyser: str, fact: Fact, at: float, recorded: float, by: str, detail: object = None
@@ -47,7 +52,7 @@ class EventLog:
                 raise damaged(self._db.path, f"event {number} cannot be read") from error
             _facts[kind, text] = fact
             self._events.append(Event(number, analyser, at, recorded, by, fact))
-            if not isinstance(fact, Alarm | Command):
+            if not isinstance(fact, _ASIDE):
                 self._histories = {
                     name: h for name, h in self._histories.items() if analyser not in (name, "")
                 }
@@ -59,19 +64,30 @@ class EventLog:
         return events[first : first + limit]
 
     def get(self, number: int) -> Event[Fact] | None:
-        return next((event for event in self.after(number - 1, 1) if event.id == number), None)
+        """A result comes with the verdict that it now has."""
+        return next(iter(self.judged(e for e in self.after(number - 1, 1) if e.id == number)), None)
+
+    def judged(self, events: Iterable[Event[Fact]] | None = None) -> list[Event[Fact]]:
+        """These events, or all, with the verdicts that they now have. A retracted result keeps its own."""
+        events = list(self.all() if events is None else events)
+        names = {event.analyser for event in events if hasattr(event.fact, "verdict")}
+        now = {name: self.history(name).by_id for name in names}
+        return [now.get(event.analyser, {}).get(event.id, event) for event in events]
 
     def detail(self, number: int) -> Any:
         return json.loads(self._db.one("SELECT json FROM detail WHERE event = ?", number) or "null")
 
     def history(self, analyser: str) -> History:
-        """The analyser's timeline. It leaves out alarms and commands, which affect no value."""
-        events = self.all()
+        """The analyser's timeline."""
+        self.all()
         if analyser not in self._histories:
-            self._histories[analyser] = History(
-                e for e in events if e.analyser in (analyser, "") and not isinstance(e.fact, Alarm | Command)
-            )
+            self._histories[analyser] = self.history_until(analyser, math.inf)
         return self._histories[analyser]
+
+    def history_until(self, analyser: str, number: float) -> History:
+        """The timeline as it was once that event had been recorded."""
+        own = (e for e in self.all() if e.analyser in (analyser, "") and not isinstance(e.fact, _ASIDE))
+        return History((event for event in own if event.id <= number), self.limits.get(analyser))
 
     def forget_after(self, number: int) -> None:
         """Drop from memory what a transaction that was rolled back may have put there."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from station.metrology.events import Event, Verified
 from station.metrology.flags import Flag
 from station.metrology.periods import PERIODS, Period, Series, Values, end_of
 from station.metrology.samples import Floats, Ints
@@ -122,6 +123,13 @@ class ValueStore:
             analyser,
         )
         return [Change(PERIODS[period], POLLUTANTS[pollutant], *rest) for period, pollutant, *rest in rows]
+
+    def hours_changed(self, analyser: str, start: float, end: float, mark: Event[Verified]) -> list[int]:
+        """The hours with a revision that came after the mark. An older mark holds no `seq`, only its time."""
+        later, than = ("computed", mark.recorded) if mark.fact.seq is None else ("seq", mark.fact.seq)
+        sql = f"SELECT DISTINCT start FROM value WHERE {_RANGE} AND (+{later} > ? OR cause > ?)"
+        rows = self._db.run(sql, analyser, PERIODS.index("hour"), float(start), float(end), than, mark.id)
+        return [hour for (hour,) in rows]
 
     def put(self, analyser: str, computed: Mapping[Period, Values], now: float, cause: int | None) -> int:
         """Add a revision of each value that is new or has changed, oldest first. Returns how many."""

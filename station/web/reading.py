@@ -115,7 +115,7 @@ class Reading:
             waiting = {event.id for name in names for event in logbook.awaiting(ops.history(name))}
             return [
                 one | {"retractable": KINDS[one["kind"]].retractable, "awaiting": one["id"] in waiting}
-                for one in logbook.entries(ops.store.events.all(), analyser, *span, kinds, last)
+                for one in logbook.entries(ops.store.events.judged(), analyser, *span, kinds, last)
             ]
 
         return await self._desk.json(request, read)

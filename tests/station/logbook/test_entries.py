@@ -110,15 +110,12 @@ def test_a_past_visit_revises_only_its_own_time(hut):
     hut.do("maintenance start --at 2025-03-01T10:00Z --until 2025-03-01T10:30Z")
     assert left_out(hut, "maintenance") == ["01 10:00", "01 10:15"]
     assert (hut.values("quarter").revision > 1).sum() == 2
-    overlapping = hut.run("maintenance start --at 2025-03-01T09:00Z --until 2025-03-01T11:00Z")
-    assert "overlaps" in overlapping.err
-    assert len(hut.do("log --kind maintenance")) == 2
 
 
 def test_maintenance_that_swallows_more_than_was_meant_is_pointed_out(hut):
     hut.do("maintenance start --at 2025-03-02T10:00Z --until 2025-03-02T10:30Z")
     (warning,) = hut.do("maintenance start --at 2025-03-01T10:00Z")["warnings"]
-    assert "until 2025-03-02T10:30:00Z" in warning
+    assert "until now" in warning
     assert "already in maintenance" in hut.run("maintenance start --at 2025-03-01T11:00Z").err
     stop = hut.do("maintenance stop --at 2025-03-01T10:15Z")
     assert left_out(hut, "maintenance") == ["01 10:00", "02 10:00", "02 10:15"]
