@@ -207,6 +207,10 @@ class EnteredTest(_Judged):
     verdict: Verdict
     findings: tuple[Text, ...] = ()
 
+    @property
+    def loss_percent(self) -> float:
+        return self.results.get("loss_percent", 100 - self.results.get("response_percent", 100))
+
 
 # --- Gas on the inlet.
 

@@ -80,6 +80,10 @@ class History:
     def method_at(self, t: float) -> Method:
         return self._timeline.method_at(t)
 
+    def limits_of(self, fact: Fact) -> Limits:
+        """The limits by which a recorded result is judged."""
+        return self._timeline.limits_of(fact)
+
     def judged(self, fact: K, at: float, limits: Limits) -> K:
         """A new result with the verdict that its readings get at `at`."""
         return self._timeline.judged(fact, at, limits)
@@ -202,7 +206,7 @@ class History:
             detection_limit=detection_limit(performance.repeatability_zero),
             calibrations=calibrations,
             converter_tests=tuple(test.id for test in tests),
-            losses_percent=tuple(self._losses(start)),
+            losses_percent=tuple(self._losses(start, method.figures)),
             residual_at_zero=at_zero,
             jumps=tuple(jumps),
         )
@@ -242,11 +246,21 @@ class History:
         worst = max((percent, *(test.worst_percent or 0 for test in failed)), key=abs)
         return worst, max((abs(test.at_zero or 0) for test in failed), default=0.0)
 
-    def _losses(self, t: float) -> Iterator[tuple[str, float]]:
+    def _losses(self, t: float, figures: Performance) -> Iterator[tuple[str, float]]:
+        """A loss that passed, and that the file already allows for, changes nothing."""
         for part in _TESTED[1:]:
-            results = [test.results for test in self._tests(part, t) if test]
-            if losses := [abs(r.get("loss_percent", 100 - r.get("response_percent", 100))) for r in results]:
-                yield f"{part}_loss", max(losses)
+            allowed = getattr(figures, f"{part}_loss_percent", None)
+            losses = [
+                abs(test.loss_percent)
+                for test in self._tests(part, t)
+                if test
+                and (
+                    test.verdict == Verdict.FAIL
+                    or (allowed is not None and abs(test.loss_percent) > abs(allowed))
+                )
+            ]
+            if losses:
+                yield f"{part}_loss", max(*losses, abs(allowed or 0))
 
     def _gas(self, calibration: Event[ev.Calibration]) -> dict[str, float]:
         figures = {"calibration_gas_level": calibration.fact.gas}
