@@ -20,6 +20,16 @@ def present(value: float) -> float:
     return value if math.isfinite(value) and round(value, 2) not in MISSING_CODES else math.nan
 
 
+def without_idle_channels(no: float, nox: float, no2: float, unit: Unit) -> tuple[float, float, float]:
+    """A Thermo in its NO or NOx mode sends exactly 0 for the gases that it is not measuring."""
+    one_ppb = 0.001 if unit.thousands else 1.0
+    if nox == 0 and no > one_ppb and not abs(no2) > 0:
+        return no, math.nan, math.nan
+    if no == 0 and no2 == 0 and nox > one_ppb:
+        return math.nan, nox, math.nan
+    return no, nox, no2
+
+
 def _concentration(value: float, unit: Unit) -> float:
     value = present(value)
     if abs(value) * (1000 if unit.thousands else 1) > MAX_PPB:

@@ -18,6 +18,10 @@ SILENCE_SECONDS = 3600  # a command that is ignored costs time-outs to try, so i
 RETRY_EVERY = 30  # polls: what was refused once, as during a start, may hide a fault later
 
 
+class IgnoredError(NoReplyError):
+    """The instrument answered a later request, and not this one."""
+
+
 async def confirm(read: Callable[[], Awaitable[Mode]], wanted: Mode, timeout: float, cure: str) -> None:
     """Return once `read` gives `wanted`. An acknowledgement proves only that the order was heard."""
     deadline, pause = monotonic() + CONFIRM_TIMEOUTS * timeout, 0.005
@@ -39,7 +43,7 @@ async def rotate(
     names: Sequence[str], turn: int, refresh: Callable[[str], Awaitable[None]], known: dict[str, float]
 ) -> None:
     """Refresh every diagnostic on the first turn, and then one a turn. One that fails leaves `known`."""
-    for name in (names[turn % len(names)],) if turn else names:
+    for name in (names[turn % len(names)],) if turn and names else names:
         try:
             await refresh(name)
         except DriverError:
@@ -57,6 +61,9 @@ class Repertoire:
 
     def lacks(self, command: str) -> bool:
         return self._strikes[command] >= 2
+
+    def has(self, command: str) -> bool:
+        return command in self._answered
 
     def reconsider(self) -> None:
         """Give the commands that were written off another try, as after a restart of the instrument."""
@@ -76,7 +83,7 @@ class Repertoire:
                 self._ignored.pop(command, None)
                 if isinstance(error, NoReplyError):
                     self._ignored[command] = monotonic()
-            if self.lacks(command):
+            if self.lacks(command) or (isinstance(error, IgnoredError) and not self.has(command)):
                 return None
             raise
         self._answered.add(command)

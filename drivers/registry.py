@@ -18,8 +18,11 @@ if TYPE_CHECKING:
 
 ENTRY_POINT_GROUP = "nox_station.drivers"
 _BUILT_IN = {
+    "bam-1020": ("drivers._bam", "Bam1020"),
     "bayern-hessen": ("drivers.hessen.driver", "BayernHessen"),
+    "fidas": ("drivers._fidas", "Fidas"),
     "modbus": ("drivers.modbus.driver", "MappedAnalyser"),
+    "numaview": ("drivers._numaview", "NumaView"),
     "teledyne-modbus": ("drivers.modbus.driver", "TeledyneModbus"),
     "teledyne-text": ("drivers.teledyne_text", "TeledyneText"),
     "thermo-clink": ("drivers.thermo.driver", "ThermoClink"),

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
-from drivers.base import Analyser, DriverError, Identity, Mode, ProtocolError, Reading, Unit
-from drivers.link import Link
+from drivers.base import Analyser, DriverError, Identity, Mode, ProtocolError, Reading, RefusedError, Unit
+from drivers.link import Link, NoReplyError
 from drivers.options import Options
 from drivers.queries import Repertoire, confirm, rotate
 
@@ -30,17 +30,22 @@ DIAGNOSTICS = {
     "pmt_voltage_v": ("HVPS", "HVPS", 1.0),
 }
 # Read at every poll. Warnings stay listed until somebody clears them, so a fresh figure overrules its own.
+# Labels and warnings are spelt differently from model to model, so they are matched by meaning.
 DECIDING = {
-    "sample_flow_lpm": "SAMPLE FLOW",
-    "converter_temp_c": "(MOLY|CONV) TEMP",
-    "ozone_flow_lpm": "OZONE FLOW",
+    "sample_flow_lpm": r"\bSA?MP\w*\W*FL",
+    "converter_temp_c": r"\b(MOLY|CO?NV)\w*\W*(TE?MP|HEAT)",
+    "ozone_flow_lpm": r"\b(OZ\w*|O3)\W*FL",
 }
 ROTATING = tuple(name for name in DIAGNOSTICS if name not in DECIDING)
-ALWAYS_GRAVE = ("OZONE GEN", "HVPS")
+ALWAYS_GRAVE = (r"\b(OZ\w*|O3)\W*GEN", "HVPS", "HIGH VOLT")
+# By the end of a diagnostic's name: the units that go with its factor.
+_UNIT_WORDS = {"lpm": r"(CC|CM3|ML|SCC)/?M(IN)?", "c": r"(DEG\W*)?C", "kpa": r"IN\W*HG.*", "v": r"V(OLTS)?"}
 COMMANDS = {Mode.SAMPLE: "EXIT", Mode.ZERO: "ZERO", Mode.SPAN: "SPAN"}
 
 _LINE = re.compile(rb"([CDLTVW]) +[0-9]{1,3}:[0-9]{2}:[0-9]{2} +([0-9]{1,4}) +([ -~]+)\Z")
-_QUANTITY = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[-+]?[0-9]+)?|X+|NAN|-?INF)(?: +(.+))?")
+_QUANTITY = re.compile(
+    r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[-+]?[0-9]+)?|X+|NAN|-?INF)(?: *([A-Z%].*))?"
+)
 
 
 class Line(NamedTuple):
@@ -71,6 +76,16 @@ def mode_of(text: str) -> Mode:
     return next((mode for start, mode in starts.items() if text.startswith(start)), other)
 
 
+def _meaning(label: str) -> str | None:
+    """The name under which a reply with this label is asked for, if the label is known."""
+    if gas := re.fullmatch(r"(NO[X2]?)( ?CONC)?( ?1)?", label):  # 1 is the first of two ranges
+        return gas[1]
+    for name, (command, usual, _) in DIAGNOSTICS.items():
+        if label == usual or re.search(DECIDING.get(name, "^$"), label):
+            return command
+    return "MODE" if "MODE" in label else None
+
+
 class TeledyneText(Analyser):
     options_model = Options
 
@@ -79,6 +94,8 @@ class TeledyneText(Analyser):
         self._repertoire = Repertoire()
         self._instrument: int | None = None
         self._diagnostics: dict[str, float] = {}
+        self._learned: dict[str, str] = {}  # the meanings of labels that we did not know
+        self._strange: dict[str, str] = {}  # replies that could not be used, by what was asked
         self._polls = 0
         self._partial = b""
         self._warnings: list[str] = []  # heard since the last poll
@@ -104,7 +121,7 @@ class TeledyneText(Analyser):
     async def contact(self) -> Identity:
         self._repertoire.reconsider()
         self._instrument, self._polls = None, 0
-        await self._ask("T", "NOX", "NOX", str)
+        await self._ask("T", "NOX", str)
         return Identity(serial=str(self._instrument))
 
     async def poll(self) -> Reading:
@@ -120,13 +137,16 @@ class TeledyneText(Analyser):
             for name in DECIDING:
                 await self._refresh(name)
             # The list of warnings has no end marker, and may be empty. The reply after it marks its end.
-            state = await self._ask("V", "MODE", "MODE", str, first=self._command("W", "LIST"))
+            state = await self._ask("V", "MODE", str, first=self._command("W", "LIST"))
             mode = mode_of(state)
         except DriverError as error:
             warnings.append(f"status unknown: {error}")
         else:
             await rotate(ROTATING, self._polls, self._refresh, self._diagnostics)
             self._polls += 1
+        if state and mode is Mode.UNKNOWN:
+            warnings.append(f"its mode is {state[:40]!r}, which is not known")
+        warnings += [f"it answers T {asked} with {text[:40]!r}" for asked, text in self._strange.items()]
         faults = ["calibration hold"] if "HOLD" in state else []
         grave = [*ALWAYS_GRAVE, *(text for name, text in DECIDING.items() if name not in self._diagnostics)]
         for message in self._warnings:
@@ -139,12 +159,25 @@ class TeledyneText(Analyser):
         )
 
     async def _refresh(self, name: str) -> None:
-        command, label, factor = DIAGNOSTICS[name]
-        if answer := await self._repertoire.ask(command, lambda _: self._ask("T", command, label, quantity)):
-            self._diagnostics[name] = answer[0] * factor
+        command, _, factor = DIAGNOSTICS[name]
+        units = _UNIT_WORDS[name.rpartition("_")[2]]
+
+        def read(text: str) -> float:
+            value, word = quantity(text)
+            if word and not re.fullmatch(units, word):
+                self._strange[command] = text
+                raise RefusedError(f"{command} came in a unit that is not known")
+            return value * factor
+
+        value = await self._repertoire.ask(command, lambda _: self._ask("T", command, read, units=units))
+        if value is not None:
+            self._diagnostics[name] = value
+
+    def cannot_see(self) -> tuple[str, ...]:
+        return ("a mode that measures only NO or NOx",)
 
     async def _concentration(self, gas: str) -> tuple[float, Unit | None]:
-        value, word = await self._ask("T", gas, gas, quantity)
+        value, word = await self._ask("T", gas, quantity)
         unit = UNITS.get(word) if word else self._options.unit
         if unit is None and not math.isnan(value):
             raise ProtocolError(f"{gas} came with the unit {word[:20]!r}. If it never has one, set `unit`.")
@@ -152,7 +185,7 @@ class TeledyneText(Analyser):
 
     async def set_mode(self, mode: Mode) -> None:
         async def valves() -> Mode:
-            return mode_of(await self._ask("V", "MODE", "MODE", str))
+            return mode_of(await self._ask("V", "MODE", str))
 
         await self._link.send(self._command("C", COMMANDS[mode]))
         await confirm(valves, mode, self._options.timeout, "Check that it has valves, and no password set.")
@@ -163,21 +196,42 @@ class TeledyneText(Analyser):
         return (f"{kind} {words}\r\n" if address is None else f"{kind} {address} {words}\r\n").encode()
 
     async def _ask(
-        self, kind: str, name: str, label: str, read: Callable[[str], Value], first: bytes = b""
+        self, kind: str, name: str, read: Callable[[str], Value], first: bytes = b"", units: str = ""
     ) -> Value:
+        """An answer under a new label is used if it is in one of `units`, and otherwise named."""
+        unknown = []
+
         def parse(data: bytes) -> Value | None:
             for line in filter(self._ours, lines(data)):
-                found, equals, text = line.message.partition("=")
+                label, equals, text = (part.strip() for part in line.message.partition("="))
                 if line.kind == "V" and not equals:  # no capture shows whether the mode has its label
-                    found, equals, text = "MODE", "=", line.message
-                if line.kind == kind and equals and found.strip() == label:
+                    label, text = "MODE", line.message
+                if line.kind != kind:
+                    continue
+                meaning = _meaning(label) or self._learned.get(label)
+                if meaning is None and units and re.fullmatch(rf"[^A-Z]*X* *({units})", text):
+                    meaning = self._learned[label] = name
+                    self._learned = dict(list(self._learned.items())[-len(DIAGNOSTICS) :])
+                if meaning is None:
+                    unknown.append(line.message)
+                    if units:
+                        self._strange[name] = line.message
+                        raise RefusedError(f"the answer to T {name} is not understood")
+                elif meaning == name:
                     if self._instrument not in (None, line.instrument):
                         raise ProtocolError("the reply carries another id. Check for swapped cables.")
                     self._instrument = line.instrument
-                    return read(text.strip())
+                    self._strange.pop(name, None)
+                    return read(text)
             return None
 
-        request = first + self._command(kind, name)
-        return await self._link.exchange(
-            request, parse, self._options.timeout, kind=(self._options.address, label)
-        )
+        request, address = first + self._command(kind, name), self._options.address
+        try:
+            return await self._link.exchange(request, parse, self._options.timeout, kind=(address, name))
+        except NoReplyError:
+            if not unknown:
+                raise
+            raise ProtocolError(
+                f"the analyser answers {kind} {name} with {unknown[0][:40]!r}, which is not understood. "
+                "Set it to a single range, or use `teledyne-modbus`."
+            ) from None

@@ -1,5 +1,6 @@
 """Simulated instruments: one physical model, a front end per protocol, and faults that can be scripted."""
 
+from simulators._gases import kerbside
 from simulators.air import ConstantAir, KerbsideAir, ReplayedAir
 from simulators.model import AnalyserModel
 from simulators.protocols import front_end, serve
@@ -17,6 +18,7 @@ __all__ = [
     "Server",
     "Valve",
     "front_end",
+    "kerbside",
     "serve",
     "serve_bus",
 ]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simulators import _toml, calibrator
+from simulators._gases import KINDS
 from simulators.frontends.hessen import MAKERS
 from simulators.frontends.units import UNITS
 from simulators.protocols import PROTOCOLS
@@ -57,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="station-sim",
         usage="%(prog)s [PROTOCOL] [options]",
-        description="Serve a simulated NO/NOx analyser, and print the configuration that reads it.",
+        description="Serve a simulated analyser or sensor, and print the configuration that reads it.",
     )
     protocols = f"one of {', '.join(PROTOCOLS)} (default: thermo-clink)"
     top.add_argument("protocol", nargs="?", choices=PROTOCOLS, metavar="PROTOCOL", help=protocols)
@@ -73,6 +74,7 @@ def parser() -> argparse.ArgumentParser:
     either.add_argument("--link", type=Path, metavar="PATH", help="a pseudo-terminal behind this link")
 
     analyser = top.add_argument_group("analyser")
+    analyser.add_argument("--measures", choices=KINDS, help="default: nox, or pm for a particle monitor")
     analyser.add_argument("--address", type=_within(int, 0, 9999), help="default: the protocol's")
     analyser.add_argument("--unit", choices=UNITS)
     analyser.add_argument("--framing", choices=("tcp", "rtu"), help="of Modbus (default: as suits the wire)")
@@ -103,7 +105,11 @@ def parser() -> argparse.ArgumentParser:
     air = top.add_argument_group("air", "The default is a kerbside street.")
     either = air.add_mutually_exclusive_group()
     either.add_argument(
-        "--constant", nargs=2, type=_within(float, 0, 10**6), metavar=("NO", "NO2"), help="ppb"
+        "--constant",
+        nargs=2,
+        type=_within(float, 0, 10**6),
+        metavar=("NO", "NO2"),
+        help="ppb; another gas is in the place of NO",
     )
     either.add_argument("--replay", type=Path, metavar="FILE", help="CSV in ppb; the clock starts with it")
     for column in ("time", "no", "nox", "no2"):

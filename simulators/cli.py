@@ -14,7 +14,8 @@ from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from simulators.air import Air, ConstantAir, KerbsideAir, ReplayedAir
+from simulators._gases import KINDS, kerbside
+from simulators.air import Air, ConstantAir, ReplayedAir
 from simulators.arguments import parser
 from simulators.calibrator import CalibratorModel, serve_calibrator
 from simulators.errors import SimulatorError
@@ -38,13 +39,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 async def _run(args: Namespace) -> None:
     protocol = args.named or args.protocol or "thermo-clink"
+    args.measures = args.measures or PROTOCOLS[protocol].measures[0]
     settings, options = _settings(args, protocol)
     air = _air(args)
     anchor = time.time() if args.anchor is None else args.anchor
     usual_start = air.start if isinstance(air, ReplayedAir) else anchor
     start = usual_start if args.start is None else args.start
     steps = read_script(args.script, start) if args.script else []
-    model = AnalyserModel(settings, air, lambda: start + (time.time() - anchor) * args.speed)
+    model = AnalyserModel(settings, air, lambda: start + (time.time() - anchor) * args.speed, args.measures)
 
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -79,7 +81,7 @@ def _settings(args: Namespace, protocol: str) -> tuple[AnalyserSettings, dict[st
     """`--set` serves both the model and the protocol."""
     options = {name: getattr(args, name) for name in ("address", "unit", "framing", "maker")}
     options = {name: value for name, value in options.items() if value is not None}
-    changes = {"seed": args.seed}
+    changes = {"seed": args.seed, **KINDS[args.measures].settings}
     for name, value in args.set:
         (options if name in protocol_options(protocol) else changes)[name] = value
     return changed_settings(AnalyserSettings.ideal() if args.ideal else AnalyserSettings(), changes), options
@@ -91,11 +93,14 @@ def _air(args: Namespace) -> Air:
         return ReplayedAir.from_csv(args.replay, **columns)
     if any(columns.values()):
         raise SimulatorError("columns belong to a file. Name it with --replay.")
-    return ConstantAir(*args.constant) if args.constant else KerbsideAir(args.seed)
+    return ConstantAir(*args.constant) if args.constant else kerbside(args.measures, args.seed)
 
 
 def _configuration(protocol: str, served: Mapping[str, Any]) -> str:
-    kind = ("sensors", "shelter") if protocol == "shelter-thermometer" else ("analysers", "nox1")
+    measures = served["options"].get("measures", "nox")
+    kind = "analysers", "nox1" if measures == "nox" else measures
+    if protocol in ("shelter-thermometer", "weather-mast"):
+        kind = "sensors", protocol.partition("-")[0]
     tables = [
         f"# Serving {protocol} on {served['url']} until Ctrl-C. For station.toml:",
         _table(*kind, served),

@@ -77,6 +77,8 @@ def crc16(data: bytes | bytearray) -> bytes:
 class ModbusFrontEnd(FrontEnd):
     """`framing` is "tcp" or "rtu", on either transport. With `address` None it answers every unit."""
 
+    mute = False  # whether it keeps silent in place of an exception reply
+
     def __init__(self, bank: Bank, address: int | None = 1, framing: str = "tcp") -> None:
         super().__init__()
         if framing not in ("tcp", "rtu"):
@@ -102,6 +104,8 @@ class ModbusFrontEnd(FrontEnd):
         try:
             reply = body[:2] + self._run(body[1], body[2:])
         except ModbusError as error:
+            if self.mute:
+                return b""
             reply = bytes([body[0], body[1] | 0x80, error.code])
         if self.framing == "tcp":
             return request[:4] + len(reply).to_bytes(2) + reply

@@ -58,6 +58,7 @@ class AnalyserModel:
     def __init__(
         self, settings: AnalyserSettings, air: Air, now: Callable[[], float], measures: str = "nox"
     ) -> None:
+        """Any other gas that it `measures` takes the place of NO. So does PM2.5, with PM10 as NOx."""
         self.air, self.now, self.measures = air, now, measures
         self.started = self._latest = now()
         # Commands that would have changed the calibration or the set-up. Front ends note them here.

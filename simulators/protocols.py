@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 from simulators.errors import SimulatorError
 from simulators.frontends import modbus_maps
+from simulators.frontends._numaview import NumaView
+from simulators.frontends._particles import Bam1020, Fidas
+from simulators.frontends._teledyne_gases import teledyne
 from simulators.frontends.clink import Clink
 from simulators.frontends.hessen import Hessen
 from simulators.frontends.teledyne_text import TeledyneText
@@ -31,17 +34,23 @@ _KINDS: dict[type, tuple[Any, str]] = {
 class Protocol(NamedTuple):
     build: Callable[..., FrontEnd]
     port: int  # the maker's, but for Modbus's 502, which only root may take
+    measures: tuple[str, ...] = ("nox",)
 
 
+_GASES = ("nox", "o3", "so2", "co")
 PROTOCOLS = {
-    "thermo-clink": Protocol(Clink, 9880),
-    "teledyne-modbus": Protocol(modbus_maps.TeledyneT200, 5020),
+    "thermo-clink": Protocol(Clink, 9880, _GASES),
+    "teledyne-modbus": Protocol(teledyne, 5020, _GASES),
     "teledyne-text": Protocol(TeledyneText, 3000),
-    "bayern-hessen": Protocol(Hessen, 9882),
+    "numaview": Protocol(NumaView, 8180, _GASES),
+    "bayern-hessen": Protocol(Hessen, 9882, _GASES),
     "thermo-42i": Protocol(modbus_maps.Thermo42i, 5020),
     "serinus-40": Protocol(modbus_maps.Serinus40, 5020),
     "envea-ac32e": Protocol(modbus_maps.EnveaAC32e, 5020),
+    "fidas": Protocol(Fidas, 4672, ("pm",)),
+    "bam-1020": Protocol(Bam1020, 7500, ("pm",)),
     "shelter-thermometer": Protocol(modbus_maps.ShelterThermometer, 5020),
+    "weather-mast": Protocol(modbus_maps.WeatherMast, 5020),
 }
 
 
@@ -58,13 +67,18 @@ def front_end(model: AnalyserModel, protocol: str, transport: str = "tcp", **opt
     known = protocol_options(protocol)
     for name, value in options.items():
         if name not in known:
-            raise SimulatorError(f"{protocol} has no {name}. It takes {', '.join(known)}.")
+            raise SimulatorError(f"{protocol} has no {name}. It takes {', '.join(known) or 'no setting'}.")
         kinds, wanted = _KINDS[type(known[name])]
         if not isinstance(value, kinds) or not (isinstance(value, str) or abs(value) <= MAX_FIGURE):
             raise SimulatorError(f"{name} takes {wanted}, not {value!r:.40}.")
     if "framing" in known and transport == "pty":
         options.setdefault("framing", "rtu")
-    return PROTOCOLS[protocol].build(model, **options)
+    if model.measures not in (can := PROTOCOLS[protocol].measures):
+        raise SimulatorError(f"{protocol} measures {', '.join(can)}, not {model.measures}. Choose another.")
+    instrument = PROTOCOLS[protocol].build(model, **options)
+    if model.measures != "nox":
+        instrument.options = {"measures": model.measures, **instrument.options}
+    return instrument
 
 
 def serve(

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from operator import or_
@@ -10,7 +13,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.base import Analyser, Identity, Mode, ProtocolError, Reading, RefusedError, Unit
+from drivers.base import CHANNELS, Analyser, Identity, Mode, ProtocolError, Reading, RefusedError, Unit
+from drivers.health import without_idle_channels
 from drivers.hessen import codec
 from drivers.hessen.codec import Block
 from drivers.hessen.makers import ERRORS, MAKERS, StatusBits
@@ -23,18 +27,29 @@ LETTERS = {Mode.SAMPLE: "M", Mode.ZERO: "N", Mode.SPAN: "K"}
 TELEDYNE_CHANNELS = {"no": 212, "nox": 211, "no2": 213}
 TELEDYNE_UNITS = {0x00: Unit.UG_M3, 0x20: Unit.MG_M3, 0x40: Unit.PPB, 0x60: Unit.PPM}
 NO_DATA = 0xFF  # in the error byte, with a value of zero
+_SERINUS_TAIL = re.compile(r"[0-9]{3} \w{6}")
 
 
 class Channels(Table):
-    no: Channel
+    """The id of each gas, as set on the analyser."""
+
+    no: Channel | None = None
     nox: Channel | None = None
     no2: Channel | None = None
+    o3: Channel | None = None
+    so2: Channel | None = None
+    co: Channel | None = None
+    pm10: Channel | None = None
+    pm25: Channel | None = None
 
     @model_validator(mode="after")
     def _enough(self) -> Self:
-        given = [channel for channel in (self.no, self.nox, self.no2) if channel is not None]
-        if len(given) < 2 or len(set(given)) < len(given):
-            raise ValueError("give no, and nox or no2, each with an id of its own")
+        given = self.model_dump(exclude_none=True)
+        of_nox = given.keys() & CHANNELS["nox"]
+        if not given or (of_nox and (self.no is None or len(of_nox) < 2)):
+            raise ValueError("give no, and nox or no2, or else the one gas that `measures` names")
+        if len(set(given.values())) < len(given):
+            raise ValueError("give each gas an id of its own")
         return self
 
 
@@ -47,31 +62,54 @@ class HessenOptions(Options):
 
     @model_validator(mode="after")
     def _known_channels(self) -> Self:
+        wanted = CHANNELS[self.measures]
+        if self.channels is not None:
+            if others := self.channels.model_dump(exclude_none=True).keys() - set(wanted):
+                raise ValueError(
+                    f"`channels` has {min(others)}, but `measures` is {self.measures}. Correct one"
+                )
+            return self
         known = self.maker in ("generic", "teledyne") or (self.maker == "thermo" and self.address is not None)
-        if self.channels is None and not known:
-            raise ValueError("give the ids set on the analyser, as in channels = { no = 11, nox = 13 }")
+        if len(wanted) > 1 and not (known and self.measures == "nox"):
+            example = f"{{ {wanted[0]} = 11, {wanted[1]} = 13 }}"
+            raise ValueError(f"give the ids set on the analyser, as in channels = {example}")
         return self
 
 
 class BayernHessen(Analyser):
     options_model = HessenOptions
+    can_measure = tuple(CHANNELS)
 
     def __init__(self, link: Link, options: HessenOptions) -> None:
         self._link, self._options = link, options
         changes = options.status.model_dump(exclude_unset=True) if options.status else {}
+        self._errors = ERRORS.get(options.maker, {})
+        if options.measures != "nox" and options.maker != "serinus":
+            self._errors, changes = {}, {"warning": 0} | changes  # the others' tables are their NOx models'
         self._bits = MAKERS[options.maker].model_copy(update=changes)
-        self._channels: dict[str, int] = TELEDYNE_CHANNELS
+        self._channels: dict[str, int | None] = {}  # a lone gas's id is found at contact, if none is given
         if options.channels:
             self._channels = options.channels.model_dump(exclude_none=True)
-        elif options.maker == "thermo":
+        elif options.measures == "nox" and options.maker == "thermo":
             self._channels = {gas: (options.address or 0) + n for n, gas in enumerate(("no", "no2", "nox"))}
-        self._needed = (self._channels["no"], self._channels.get("nox", self._channels.get("no2", 0)))
+        elif options.measures == "nox":
+            self._channels = {**TELEDYNE_CHANNELS}
         self._checked = options.framing != "cr"  # the form that we ask in
         self._trying = options.framing is None
         self._demand_checksum = options.framing == "etx"
         self._serial = ""
+        self._volume_seen = self._ids_fifth = False
+
+    @property
+    def _needed(self) -> tuple[int | None, ...]:
+        """NO2 is only a cross-check where there is NOx."""
+        return tuple(
+            id_ for gas, id_ in self._channels.items() if gas != "no2" or "nox" not in self._channels
+        )
 
     async def contact(self) -> Identity:
+        if self._options.channels is None and self._options.measures != "nox":
+            self._channels = {}
         try:
             blocks = await self._data()
         except NoReplyError:
@@ -88,28 +126,42 @@ class BayernHessen(Analyser):
         return Identity(serial=self._serial)
 
     def _serial_of(self, blocks: dict[str, Block]) -> str:
-        tail = blocks["no"].tail
+        tail = next(iter(blocks.values())).tail
         if len(tail) != 2:
             return ""
-        serial = tail[1] if self._options.maker == "serinus" else tail[0]
+        serial = tail[self._options.maker == "serinus" or self._ids_fifth]
         return serial if serial.strip("0") else ""
+
+    def _by_id(self, blocks: Sequence[Block]) -> dict[int | None, list[Block]]:
+        """A newer Serinus puts its own id first in every block, and the gas's id fifth."""
+        firsts = {block.channel for block in blocks}
+        plain = len(blocks) == 1 and (not self._channels or firsts == set(self._needed))
+        ours = len(firsts) == 1 and self._options.address in (None, *firsts)
+        self._ids_fifth = (
+            ours and not plain and all(_SERINUS_TAIL.fullmatch(" ".join(b.tail)) for b in blocks)
+        )
+        found = defaultdict(list)
+        for block in blocks:
+            found[int(block.tail[0]) if self._ids_fifth else block.channel].append(block)
+        return found
 
     async def _data(self) -> dict[str, Block]:
         others: list[int | None] = []
 
         def parse(data: bytes) -> dict[str, Block] | None:
             for frame in codec.frames(data):
-                found = {block.channel: block for block in frame.blocks}
-                if not all(channel in found for channel in self._needed):
+                found = self._by_id(frame.blocks)
+                if not self._channels and len(frame.blocks) == 1:
+                    self._channels = {self._options.measures: next(iter(found))}
+                if not (self._channels and all(channel in found for channel in self._needed)):
                     others[:] = found  # a neighbour's late reply, or the ids are wrong
                     continue
                 if self._demand_checksum and not frame.checked:
                     raise ProtocolError('a reply has no checksum. If none ever has, set framing = "cr".')
-                ids = [block.channel for block in frame.blocks]
-                if any(ids.count(channel) > 1 for channel in self._needed):
+                if any(len(found[channel]) > 1 for channel in self._needed):
                     raise ProtocolError("two values have one id. Give each gas its own id on the analyser.")
                 self._demand_checksum |= frame.checked
-                return {gas: found[channel] for gas, channel in self._channels.items() if channel in found}
+                return {gas: found[channel][0] for gas, channel in self._channels.items() if channel in found}
             return None
 
         address = self._options.address
@@ -119,22 +171,19 @@ class BayernHessen(Analyser):
         except NoReplyError:
             if not others:
                 raise
+            wanted = " and ".join(map(str, self._needed)) or "one gas alone"
             raise ProtocolError(
-                f"the analyser sends the ids {', '.join(map(str, others))}, not {self._needed[0]} and "
-                f"{self._needed[1]}. Correct `channels`."
+                f"the analyser sends the ids {', '.join(map(str, others))}, not {wanted}. Correct `channels`."
             ) from None
 
     async def poll(self) -> Reading:
         blocks = await self._data()
         if self._serial_of(blocks) != self._serial:
             raise ProtocolError("the reply carries another serial number. Check for swapped cables.")
-        unit = self._unit(blocks["no"].operating)
-        no, nox, no2 = _gases(blocks, 0.001 if unit.thousands else 1.0)
-        if "nox" not in self._channels and unit in (Unit.UG_M3, Unit.MG_M3):
-            raise ProtocolError(
-                "NO and NO2 by mass do not add up to NOx. Set the analyser to send NOx, or ppb."
-            )
         used = [block for gas, block in blocks.items() if self._channels[gas] in self._needed]
+        unit, *others = {self._unit(block.operating) for block in used}
+        if others:
+            raise ProtocolError("the gases come in different units. Set the analyser to one unit.")
         operating, error = _operating(blocks), reduce(or_, (block.error for block in used))
         mode, bits = self._mode(operating), self._bits
         faults: list[str] = []
@@ -143,21 +192,31 @@ class BayernHessen(Analyser):
             faults.append("no data")
         else:
             for bit in (1 << n for n in range(8) if error & ~bits.ignore & 1 << n):
-                text = ERRORS.get(self._options.maker, {}).get(bit, f"error bit {bit:#04x}")
+                text = self._errors.get(bit, f"error bit {bit:#04x}")
                 (warnings if bit & bits.warning else faults).append(text)
         if operating & bits.invalid and mode is Mode.SAMPLE:  # test gas is called invalid too
             faults.append("concentration invalid")
-        status, warming_up = operating << 8 | error, bool(operating & bits.warm_up)
-        return Reading(no, nox, unit, mode, status, no2, tuple(faults), tuple(warnings), warming_up)
+        return Reading.of(
+            _gases(blocks, unit),
+            unit,
+            mode,
+            status=operating << 8 | error,
+            faults=tuple(faults),
+            warnings=tuple(warnings),
+            warming_up=bool(operating & bits.warm_up),
+        )
 
     def _unit(self, operating: int) -> Unit:
         maker, configured, told = self._options.maker, self._options.unit, None
+        # Teledyne and Ecotech agree on this bit, but others leave it clear. So it counts once it was seen.
+        by_volume = bool(operating & 0x40)
+        self._volume_seen |= by_volume and maker == "generic"
         teledyne_ids = maker == "generic" and self._needed == (212, 211)
-        if maker == "teledyne" or (teledyne_ids and operating & 0x60):
+        if maker == "teledyne" or (teledyne_ids and (operating & 0x60 or self._volume_seen)):
             told = TELEDYNE_UNITS[operating & 0x60]
-        by_volume = configured in (Unit.PPB, Unit.PPM)
+        tells_kind = maker == "serinus" or self._volume_seen
         if configured and (
-            told not in (None, configured) or (maker == "serinus" and by_volume != bool(operating & 0x40))
+            told not in (None, configured) or (tells_kind and by_volume == configured.by_mass)
         ):
             raise ProtocolError(
                 f"`unit` is {configured}, but the analyser's status says {told or 'otherwise'}. "
@@ -166,6 +225,14 @@ class BayernHessen(Analyser):
         if not (unit := told or configured):
             raise ProtocolError("the reply does not give a unit. Set `unit` to the one on the front panel.")
         return unit
+
+    def cannot_see(self) -> tuple[str, ...]:
+        maker = self._options.maker
+        if maker == "teledyne" or (self._volume_seen and self._needed == (212, 211)):
+            return ("faults that have no bit by default, such as of the high voltage",)
+        return (
+            "a change between ppb and ppm" if maker == "serinus" or self._volume_seen else "a change of unit",
+        )
 
     def _mode(self, operating: int) -> Mode:
         bits = self._bits
@@ -208,16 +275,13 @@ def _operating(blocks: dict[str, Block]) -> int:
     return reduce(or_, (block.operating for block in blocks.values()))
 
 
-def _gases(blocks: dict[str, Block], one_ppb: float) -> tuple[float, float, float]:
-    no, nox, no2 = (
-        blocks[gas].value if gas in blocks and blocks[gas].error != NO_DATA else math.nan
-        for gas in ("no", "nox", "no2")
-    )
-    if "nox" not in blocks:
-        return no, no + no2, math.nan
-    # A Thermo in NO or NOx mode sends exactly 0 for the gases that it is not measuring.
-    if nox == 0 and no > one_ppb and not abs(no2) > 0:
-        nox = no2 = math.nan
-    elif no == 0 and no2 == 0 and nox > one_ppb:
-        no = no2 = math.nan
-    return no, nox, no2
+def _gases(blocks: dict[str, Block], unit: Unit) -> Mapping[str, float]:
+    values = {gas: math.nan if block.error == NO_DATA else block.value for gas, block in blocks.items()}
+    if "no" not in values:
+        return values
+    no, nox, no2 = (values.get(gas, math.nan) for gas in CHANNELS["nox"])
+    if "nox" in values:
+        return dict(zip(CHANNELS["nox"], without_idle_channels(no, nox, no2, unit), strict=True))
+    if unit.by_mass:
+        raise ProtocolError("NO and NO2 by mass do not add up to NOx. Set the analyser to send NOx, or ppb.")
+    return {"no": no, "nox": no + no2}

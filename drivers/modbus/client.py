@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from time import monotonic
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from drivers.base import ProtocolError, RefusedError
 from drivers.link import Link, TcpUrl
@@ -28,6 +29,23 @@ _EXCEPTIONS = {
     10: "the gateway has no path to it",
     11: "it does not answer the gateway",
 }
+
+
+_FORGET_TIMEOUTS = 20  # after this long, a reply is no longer expected
+
+
+class _Sent(NamedTuple):
+    head: bytes  # how its reply starts: the function and the length
+    address: int
+    at: float
+
+
+def check_address(address: int, framing: Framing | None, url: str = "") -> None:
+    """On RTU, 0 is an order to every unit at once, which none answers, and 248 up are reserved."""
+    if (
+        framing == "rtu" or (not framing and url.strip().lower().startswith("serial:"))
+    ) and not 0 < address < 248:
+        raise ValueError(f"a Modbus RTU address is from 1 to 247, not {address}. Correct `address`")
 
 
 class ModbusRefusedError(RefusedError):
@@ -58,6 +76,9 @@ class Modbus:
 
         self.link, self.address, self.timeout = link, address, timeout
         self.framing = framing or ("tcp" if isinstance(link.url, TcpUrl) else "rtu")
+        check_address(address, self.framing)
+        self._unanswered: list[_Sent] = []  # over RTU, oldest first
+        self._answered: dict[bytes, ModbusPDU] = {}  # a read for each kind of reply that has come
         self._decoder = DecodePDU(is_server=False)
         self._framer = (FramerSocket if self.framing == "tcp" else FramerRTU)(self._decoder)
         self._crc = FramerRTU.compute_CRC
@@ -89,7 +110,46 @@ class Modbus:
         await self._write(self._requests["write registers"](address=address, registers=list(values)))
 
     async def _read(self, request: ModbusPDU, size: int) -> ModbusPDU:
-        return await self._ask(request, bytes([request.function_code, size]), 2 + size)
+        head = bytes([request.function_code, size])
+        if self.framing == "tcp":
+            return await self._ask(request, head, 2 + size)
+        await self._catch_up(request, head)
+        return await self._read_in_order(request, head)
+
+    async def _catch_up(self, request: ModbusPDU, head: bytes) -> None:
+        """An RTU reply does not say which registers it holds, so a late one could pass for `request`'s.
+
+        A unit answers in order. So ask for something of another length, until that risk has gone.
+        """
+        oldest = monotonic() - _FORGET_TIMEOUTS * self.timeout
+        self._unanswered = [sent for sent in self._unanswered if sent.at > oldest]
+        while any(sent.head == head and sent.address != request.address for sent in self._unanswered):
+            other = next((known for known in self._answered if known != head), None)
+            if other is None:
+                step = 8 if request.function_code <= 2 else 1 + (request.count > 2)
+                count = request.count + (step if request.count <= step else -step)
+                marker = type(request)(address=request.address, count=count)
+                other = bytes([head[0], (count + 7) // 8 if step == 8 else 2 * count])
+            else:
+                marker = self._answered[other]
+            with suppress(ModbusRefusedError):
+                await self._read_in_order(marker, other)
+
+    async def _read_in_order(self, request: ModbusPDU, head: bytes) -> ModbusPDU:
+        def settle(start: bytes) -> None:
+            """A reply that starts so has come. At the least, the first such request is done with."""
+            found = (n for n, sent in enumerate(self._unanswered, 1) if sent.head.startswith(start))
+            del self._unanswered[: next(found, 0)]
+
+        self._unanswered.append(_Sent(head, request.address, monotonic()))
+        try:
+            reply = await self._ask(request, head, 2 + head[1])
+        except ModbusRefusedError:
+            settle(head[:1])
+            raise
+        settle(head)
+        self._answered[head] = request
+        return reply
 
     async def _write(self, request: ModbusPDU, mirrored: bool = False) -> None:
         # Only a whole frame can be encoded in the same way in every release of pymodbus that we allow.

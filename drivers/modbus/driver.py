@@ -1,97 +1,86 @@
-"""The `modbus` driver, which follows a map, and `teledyne-modbus`, which is that driver with the T200's."""
+"""The `modbus` driver, which follows a map, and `teledyne-modbus`, which takes the map of a model."""
 
 from __future__ import annotations
 
 import math
 import struct
-from contextlib import suppress
-from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
-
-from drivers.base import Analyser, DriverError, Identity, Mode, ProtocolError, Reading, RefusedError, Unit
-from drivers.health import present
-from drivers.link import Link
-from drivers.modbus import sanity
-from drivers.modbus.client import Framing, Modbus, ModbusRefusedError
-from drivers.modbus.mapfile import (
-    ORDERS,
-    WIDTHS,
-    Flag,
-    Offset,
-    Order,
-    RegisterMap,
-    Write,
-    decode,
-    encode,
-    read_map,
+from drivers.base import (
+    CHANNELS,
+    Analyser,
+    DriverError,
+    Identity,
+    Mode,
+    ProtocolError,
+    Reading,
+    RefusedError,
+    Unit,
 )
-from drivers.modbus.plan import Span, plan, read
+from drivers.health import present
+from drivers.link import Link, NoReplyError
+from drivers.modbus import _marks, sanity
+from drivers.modbus._options import TELEDYNE_MAPS
+from drivers.modbus._options import ModbusOptions as ModbusOptions
+from drivers.modbus._options import TeledyneOptions as TeledyneOptions
+from drivers.modbus._reader import Image as Image
+from drivers.modbus._reader import Reader
+from drivers.modbus.client import Modbus, ModbusRefusedError
+from drivers.modbus.mapfile import ORDERS, WIDTHS, Flag, Order, Write, decode, encode
+from drivers.modbus.plan import Span, read
 from drivers.options import Options
-from drivers.queries import RETRY_EVERY, confirm
+from drivers.queries import confirm
 
-GASES = ("no", "nox", "no2")
+GASES = CHANNELS["nox"]
 _NOT_AMBIENT = (Mode.ZERO, Mode.SPAN, Mode.CHECK, Mode.SERVICE)  # the first that is flagged wins
-Image = dict[str, dict[int, int]]  # by table, then by the map's own numbers
-
-
-class ModbusOptions(Options):
-    address: int = Field(1, ge=0, le=255)
-    map: RegisterMap
-    framing: Framing | None = None
-    order: Order | None = None
-    offset: Offset | None = None
-
-    @field_validator("map", mode="before")
-    @classmethod
-    def _load(cls, value: Any, info: ValidationInfo) -> Any:
-        folder = Path((info.context or {}).get("folder", "."))
-        return read_map(value, folder) if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.offset is not None:
-            self.map.check_offsets([self.offset])
-        if "no" in self.map.values and not (self.unit or self.map.unit):
-            raise ValueError('the map gives no unit. Set unit = "ppb", or whatever the analyser sends')
-        return self
-
-
-class TeledyneOptions(ModbusOptions):
-    map: RegisterMap = Field("teledyne-t200", validate_default=True)
+_ESSENTIAL = ("sample", "zero", "span")  # a unit may lack an alarm, but not the means to say which gas it has
 
 
 class MappedAnalyser(Analyser):
     options_model: ClassVar[type[Options]] = ModbusOptions
+    can_measure: ClassVar[tuple[str, ...]] = tuple(CHANNELS)
+
+    @classmethod
+    def cannot_measure(cls, options: ModbusOptions) -> str | None:
+        has = [measures for measures, names in CHANNELS.items() if options.map.values.keys() & set(names)]
+        if options.channels or not (has or options.measures != "nox"):
+            return super().cannot_measure(options)
+        cure = f'Set measures = "{has[0]}", or choose another map' if has else "Add that value to it"
+        return super().cannot_measure(options) or f"the map has no {CHANNELS[options.measures][0]}. {cure}"
 
     def __init__(self, link: Link, options: ModbusOptions) -> None:
         self.modbus = Modbus(link, options.address, options.framing, options.timeout)
         self.map = table = options.map
+        self.channels = options.channels
+        self._options = options
         self.order = options.order or table.order
         self._offsets = table.offsets if options.offset is None else (options.offset,)
-        self.offset = self._offsets[0]
         self._settled = len(self._offsets) == 1
         self.unit = options.unit or table.unit or Unit.PPB
         self.spans = {
             name: Span(value.table or table.table, value.register_, WIDTHS[value.type])
             for name, value in table.values.items()
         }
-        self._hidden = {*GASES, "status", *(flag.value for flag in table.flags)}  # not diagnostics
-        first = next(iter(self.spans.values()))
-        self._vital = [self.spans[gas] for gas in GASES[:2] if gas in self.spans] or [first]
-        self._wanted = {span: table.values[name].optional for name, span in self.spans.items()}
+        self._hidden = {*self.channels, "status", *(flag.value for flag in table.flags)}  # not diagnostics
+        vital = [self.spans[name] for name in self.channels[:2]] or [next(iter(self.spans.values()))]
+        wanted = {span: table.values[name].optional for name, span in self.spans.items()}
+        spare = [span for span, optional in wanted.items() if optional and span not in vital]
         self._flags = [(flag, _bit(flag)) for flag in table.flags]
         for flag, bit in self._flags:
             span = bit or self.spans[flag.value or ""]
-            # An instrument may lack an alarm, but not the means to say which gas it is measuring.
-            self._wanted[span] = self._wanted.get(span, True) and flag.means not in ("sample", "zero", "span")
-        self._says_sample = any(flag.means == "sample" for flag in table.flags)
-        self._blocks: list[Span] = []
-        self._polls = 0
+            wanted[span] = wanted.get(span, True) and flag.means not in _ESSENTIAL
+            spare = [other for other in spare if other != span]
+        self._reader = Reader(self.modbus, wanted, vital, spare, table.max_gap)
+        self._reader.offset = self._offsets[0]
+        self._meanings: set[str] = {flag.means for flag in table.flags}
+        self._seen: set[str] = set()  # the diagnostics that it has given
         self._blank: set[str] = set()  # optional values that have never read anything but 0
-        if any(flag.means == "fault" for flag in table.flags):
+        if "fault" in self._meanings:
             self._blank = {name for name, value in table.values.items() if value.optional} - self._hidden
+
+    @property
+    def offset(self) -> int:
+        return self._reader.offset
 
     async def contact(self) -> Identity:
         await self._plan()
@@ -109,36 +98,22 @@ class MappedAnalyser(Analyser):
         if len(self._offsets) > 1:
             self._settled = False
             for offset in self._offsets:
-                self.offset = offset
+                self._reader.offset = offset
                 try:
-                    self._blocks = await plan(
-                        self.modbus, self._wanted, self._vital, offset, self.map.max_gap
-                    )
-                    values = self._values((await self._image())[0], self.order)
+                    await self._reader.plan()
+                    values = self._values((await self._reader.image())[0], self.order)
                     fit = sanity.temperatures_fit(values)
                     self._settled = sanity.adds_up(values, self.unit) if fit is None else fit > 0.5
                 except ModbusRefusedError as error:
                     if not error.missing:
                         raise
+                except NoReplyError:
+                    if not self._reader.wary:
+                        raise
                 if self._settled:
                     return
-            self.offset = self._offsets[0]
-        self._blocks = await plan(self.modbus, self._wanted, self._vital, self.offset, self.map.max_gap)
-
-    async def _image(self) -> tuple[Image, DriverError | None]:
-        """What could be read, and the error if some of it could not."""
-        image: Image = {"holding": {}, "input": {}, "coil": {}, "discrete": {}}
-        for block in self._blocks:
-            try:
-                words = await read(self.modbus, block, self.offset)
-            except DriverError as error:
-                if isinstance(error, ModbusRefusedError) and error.missing:
-                    self._blocks = []  # it has changed since the plan was made
-                if any(map(block.holds, self._vital)):
-                    raise
-                return image, error
-            image[block.table].update(enumerate(words, block.start))
-        return image, None
+            self._reader.offset = self._offsets[0]
+        await self._reader.plan()
 
     def _values(self, image: Image, order: Order) -> dict[str, float]:
         values = {}
@@ -191,9 +166,7 @@ class MappedAnalyser(Analyser):
 
     async def _read(self) -> tuple[Reading, str | None]:
         """The reading, and any reason to think that the registers were misread."""
-        if not self._blocks:
-            await self._plan()
-        image, error = await self._image()
+        image, error = await self._reader.image()
         values = self._values(image, self.order)
         try:
             raised = self._raised(image, values)
@@ -204,46 +177,65 @@ class MappedAnalyser(Analyser):
         warnings = [flag.text or flag.means for flag in raised if flag.means == "warning"]
         if error:
             warnings.append(f"status unknown: {error}")
-        unnamed = mode is Mode.SAMPLE and self._says_sample and "sample" not in meanings
+        unnamed = mode is Mode.SAMPLE and "sample" in self._meanings and "sample" not in meanings
         if error or unnamed or {"zero", "span"} <= meanings:
             mode = Mode.UNKNOWN
         # Analysers call their own test gas invalid, and a check must still be able to read it.
         grave = ("fault", "invalid") if mode is Mode.SAMPLE else ("fault",)
-        no, nox, no2 = (values.get(gas, math.nan) for gas in GASES)
-        reading = Reading(
-            no,
-            nox,
-            self.unit,
+        faults = [flag.text or flag.means for flag in raised if flag.means in grave]
+        unit = self.unit if error else self._unit(image, values, "mass-unit" in meanings)
+        if self._options.unit not in (None, unit):
+            faults.append(f"its status says {unit}, but `unit` is {self.unit}: correct one")
+        diagnostics = self._diagnostics(values)
+        self._seen.update(diagnostics)
+        if not error and (lost := sorted(self._seen - diagnostics.keys())):
+            warnings.append(f"it no longer gives {', '.join(lost)}")
+        reading = Reading.of(
+            {name: values.get(name, math.nan) for name in self.channels},
+            unit,
             mode,
-            _status(image, values),
-            no2,
-            tuple(flag.text or flag.means for flag in raised if flag.means in grave),
-            tuple(warnings),
-            "warm-up" in meanings,
-            self._diagnostics(values),
+            status=_status(image, values),
+            faults=tuple(faults),
+            warnings=tuple(warnings),
+            warming_up="warm-up" in meanings,
+            diagnostics=diagnostics,
         )
-        return reading, sanity.doubt(values, self.unit, mode) or self._better_order(image, values)
+        doubt = sanity.doubt(values, unit, mode, self.channels) or _marks.misfit(self.map, values)
+        return reading, doubt or self._better_order(image, values)
 
-    async def _try_the_missing(self) -> None:
-        """One in turn, of what the plan does without. If it is there now, the plan is made again."""
-        if missing := [span for span in self._wanted if not any(b.holds(span) for b in self._blocks)]:
-            with suppress(DriverError):
-                await read(self.modbus, missing[self._polls // RETRY_EVERY % len(missing)], self.offset)
-                self._blocks = []
+    def _unit(self, image: Image, values: dict[str, float], by_mass: bool) -> Unit:
+        """A unit bit says by mass or by volume, and nothing of the factor 1,000."""
+        told = any(
+            bit.start in image[bit.table] if bit else flag.value in values
+            for flag, bit in self._flags
+            if flag.means == "mass-unit"
+        )
+        if not told:
+            return self.unit
+        return next(unit for unit in Unit if (unit.by_mass, unit.thousands) == (by_mass, self.unit.thousands))
 
     async def poll(self) -> Reading:
-        self._polls += 1
-        if self._polls % RETRY_EVERY == 0:
-            await self._try_the_missing()
+        await self._reader.try_the_missing()
         reading, doubt = await self._read()
         if doubt or not self._settled:
             raise self._misread(doubt or "no offset gives possible temperatures, or NO + NO2 = NOx")
         return reading
 
+    def cannot_see(self) -> tuple[str, ...]:
+        """What the map has no flag for."""
+        unseen = {
+            "its faults": {"fault", "invalid"},
+            "test gas": {*_ESSENTIAL, "check"},
+            "a change of unit": {"mass-unit"},
+        }
+        found = [what for what, meanings in unseen.items() if not meanings & self._meanings]
+        return (*found, *["a change between ppb and ppm"] * ("mass-unit" in self._meanings))
+
     def _misread(self, doubt: str) -> ProtocolError:
         return ProtocolError(
             f"Modbus unit {self.modbus.address} makes no sense with order {self.order} and offset "
-            f"{self.offset}: {doubt}. `station doctor` names the order or offset that fits."
+            f"{self.offset}: {doubt}. Check that the map is this model's. `station doctor` names the order "
+            "or offset that fits."
         )
 
     def cannot_switch(self) -> str | None:
@@ -281,6 +273,18 @@ class MappedAnalyser(Analyser):
 
 class TeledyneModbus(MappedAnalyser):
     options_model = TeledyneOptions
+    can_measure = tuple(TELEDYNE_MAPS)
+
+    async def contact(self) -> Identity:
+        identity, measures = await super().contact(), self._options.measures
+        if not self._reader.wary and (
+            other := await _marks.other_teledyne(self.modbus, measures, self.order, self.offset)
+        ):
+            raise RefusedError(
+                f"its registers fit the map {TELEDYNE_MAPS[other]}, not {TELEDYNE_MAPS[measures]}. "
+                f'Set measures = "{other}", or correct the url.'
+            )
+        return identity
 
 
 def _bit(flag: Flag) -> Span | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from drivers.base import Mode
 from drivers.modbus import sanity
 from drivers.modbus.client import ModbusRefusedError
-from drivers.modbus.driver import GASES, MappedAnalyser
+from drivers.modbus.driver import MappedAnalyser
 from drivers.modbus.mapfile import MAX_OFFSET, ORDERS, Order
 from drivers.modbus.plan import read
 from drivers.session import Session
@@ -33,7 +33,11 @@ async def plausible_layout(session: Session) -> Layout | None:
     driver = session.driver
     if not isinstance(driver, MappedAnalyser):
         return None
-    spans = {name: span for name, span in driver.spans.items() if name in GASES or name.endswith("_temp_c")}
+    spans = {
+        name: span
+        for name, span in driver.spans.items()
+        if name in driver.channels or name.endswith("_temp_c")
+    }
     ranked = []
     for offset in range(-MAX_OFFSET, MAX_OFFSET + 1):
         words = {}
@@ -51,7 +55,7 @@ async def plausible_layout(session: Session) -> Layout | None:
             fit, off = sanity.temperatures_fit(values, working=True), sanity.imbalance(values, driver.unit)
             balanced = bool(values.get("nox")) and off <= 0.1 * abs(values["nox"])
             if (balanced if fit is None else fit > 0.5) and not sanity.doubt(
-                values, driver.unit, Mode.SAMPLE
+                values, driver.unit, Mode.SAMPLE, driver.channels
             ):
                 # The other word order, one register along, gets each float's upper half right and so
                 # looks plausible too. Only the true layout makes the gases add up to the last digits.

@@ -57,6 +57,13 @@ class Value(Table):
     add: float = 0.0
     missing: tuple[float, ...] = Field((), max_length=20)  # raw values that mean "none"
     optional: bool = False
+    expect: tuple[float, float] | None = None  # where it lies in this model, even a cold or faulty one
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.expect and self.expect[0] >= self.expect[1]:
+            raise ValueError("give expect as [lowest, highest]")
+        return self
 
 
 class Text(Table):
@@ -68,7 +75,9 @@ class Text(Table):
 class Flag(Table):
     """A bit, or a condition on one of the map's values."""
 
-    means: Literal["sample", "zero", "span", "check", "service", "fault", "invalid", "warning", "warm-up"]
+    means: Literal[
+        "sample", "zero", "span", "check", "service", "fault", "invalid", "warning", "warm-up", "mass-unit"
+    ]
     text: str = Field("", pattern=r"^[^\x00-\x1f\x7f]{0,80}$")
     discrete: Address | None = None
     coil: Address | None = None

@@ -80,9 +80,9 @@ async def plan(
 
     async def distinct(block: Span, others: list[Span]) -> Span:
         # An RTU reply does not say which registers it holds. If no two of our replies have one length,
-        # then however late one comes it cannot land in the wrong channel.
+        # a late one costs no further request to tell it from the next.
         shapes = {other.reply_shape for other in others}
-        if modbus.framing == "rtu" and block.reply_shape in shapes:
+        if modbus.framing == "rtu" and gap and block.reply_shape in shapes:
             step = 8 if block.table in ("coil", "discrete") else 2
             for extra in range(step, 5 * step, step):
                 for start in (block.start, block.start - extra):

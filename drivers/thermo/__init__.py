@@ -1,1 +1,1 @@
-"""Thermo 42i and 42C analysers, over C-Link."""
+"""Thermo iSeries and C series analysers, over C-Link."""

@@ -6,7 +6,7 @@ A reply is `<echo> <data>[*][LF sum hhhh]CR`. The star only says that a record l
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -52,10 +52,19 @@ def reply(command: str, data: bytes, summed: set[str] | None = None) -> str | No
         else:
             continue
         answer = text.replace(b"\x80", b"\n").decode("latin-1").strip(" \n").removesuffix("*").strip(" \n")
-        if _REFUSAL.fullmatch(answer):
+        if not answer or _REFUSAL.fullmatch(answer):  # some only echo what they do not know
             raise RefusedError(f"the analyser answered '{command}' with {answer[:40]!r}")
         return answer
     return None
+
+
+def unasked(data: bytes, commands: Collection[str]) -> str:
+    """The first reply in `data` that begins with none of `commands`; empty if there is none."""
+    for frame in data.split(b"\r")[:-1]:
+        text = frame.lstrip(_STRAY).partition(b"\n")[0].decode("latin-1").lower()
+        if text.isprintable() and not text.startswith(tuple(commands)) and re.match("[a-z].* .*[0-9]", text):
+            return text[:40]
+    return ""
 
 
 def _verified(frame: bytes) -> bytes:

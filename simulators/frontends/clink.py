@@ -1,4 +1,4 @@
-"""A Thermo 42i on C-Link."""
+"""A Thermo 42i, 49i, 43i or 48i on C-Link."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ import re
 from bisect import bisect_left
 from datetime import UTC, datetime
 
+from simulators._gases import KINDS
 from simulators.errors import SimulatorError
-from simulators.frontends.base import GASES, checked_address, on_the_wire
-from simulators.frontends.clink_log import flags_word, record_ends, record_line, stamp
+from simulators.frontends.base import GASES, checked_address, checked_choice, on_the_wire
+from simulators.frontends.clink_log import flags_word, housekeeping, record_ends, record_line, stamp
 from simulators.frontends.units import checked_unit
-from simulators.model import AnalyserModel
+from simulators.model import AnalyserModel, Concentrations
 from simulators.server import FrontEnd, take_line
 from simulators.state import Condition, Valve
 
 MISSING = -9999.0  # no manual says what stands for a gap
 BAD_COMMAND = " bad cmd"
 REFUSED = " can't, wrong settings"
+_NAMES = {"nox": "42i", "o3": "49i", "so2": "43i", "co": "48i"}
+_NEEDED = ("gas mode", "set ")  # besides the gases
 
 
 def framed(text: str, starred: bool, summed: bool) -> bytes:
@@ -25,7 +28,10 @@ def framed(text: str, starred: bool, summed: bool) -> bytes:
 
 
 class Clink(FrontEnd):
-    """Its clock is `clock_offset_seconds` ahead of the model's, and stamps a record at its period's end."""
+    """Its clock is `clock_offset_seconds` ahead of the model's, and stamps a record at its period's end.
+
+    `unknown` is what it does with a command that it lacks. A `bare` one has only the gases and the valves.
+    """
 
     driver = "thermo-clink"
 
@@ -37,15 +43,24 @@ class Clink(FrontEnd):
         unit: str = "ppb",
         checksum: bool = True,
         starred: bool = False,
-        name: str = "42i",
+        name: str = "",
         clock_offset_seconds: float = 0.0,
         log_minutes: int = 1,
+        range_mode: str = "single",
+        only: str = "",
+        id_byte: bool = True,
+        unknown: str = "bad cmd",
+        bare: bool = False,
     ) -> None:
         super().__init__()
         if log_minutes not in (1, 5, 15, 30, 60):
             raise SimulatorError("log_minutes is 1, 5, 15, 30 or 60.")
         self.model, self.address, self.unit = model, checked_address(address, 127), checked_unit(unit)
-        self.checksum, self.starred, self.name = checksum, starred, name
+        self.checksum, self.starred, self.name = checksum, starred, name or _NAMES[model.measures]
+        self.range_mode = checked_choice("range_mode", range_mode, "single", "dual", "auto")
+        self.only = checked_choice("only", only, "", "no", "nox")
+        self.unknown = checked_choice("unknown", unknown, "bad cmd", "echo", "ignore")
+        self.id_byte, self.bare = id_byte, bare
         self.clock_offset_seconds, self.log_minutes = clock_offset_seconds, log_minutes
         self.remote = False
         if not (name.isascii() and name.isprintable()):
@@ -57,7 +72,9 @@ class Clink(FrontEnd):
 
     def answer(self, request: bytes) -> bytes:
         addressed = re.fullmatch(rb"(?:.*([\x80-\xff]))?(.*)\r", request, re.DOTALL)
-        if not addressed or (addressed[1] or b"\x80")[0] - 128 != self.address:
+        if not addressed:
+            return b""
+        if (addressed[1] or b"\x80")[0] - 128 != self.address if self.id_byte else addressed[1]:
             return b""
         echo = addressed[2].decode().strip("\n\0")
         command = " ".join(echo.lower().split())
@@ -65,22 +82,37 @@ class Clink(FrontEnd):
             return b""
         if newest := re.fullmatch("lr([01])([01])", command):
             return framed(echo + self._records(1, 1, newest[2] == "1"), self.starred, newest[1] == "1")
-        if command == "save" or command.startswith("set "):
+        if (gas := self._gas(command)) is not None:
+            result = gas
+        elif self.bare and not command.startswith(_NEEDED):
+            result = BAD_COMMAND
+        elif command == "save" or command.startswith("set "):
             result = self._set(command.removeprefix("set "))
         elif command.startswith("lrec"):
             result = self._lrec(command)
         else:
             result = self._query(command)
+        if result == BAD_COMMAND and self.unknown != "bad cmd":
+            return framed(echo, self.starred, self.checksum) if self.unknown == "echo" else b""
         return framed(echo + result, self.starred, self.checksum)
+
+    def _gases(self, shown: Concentrations, unit: str) -> dict[str, float]:
+        return on_the_wire(shown, unit, self.faults, MISSING, self.model.measures, self.only)
+
+    def _gas(self, command: str) -> str | None:
+        """With two ranges a gas is asked for as `low no` or `high no`, and with one as `no`."""
+        which, _, gas = command.rpartition(" ")
+        if gas not in KINDS[self.model.measures].channels or which not in ("", "low", "high"):
+            return None
+        if bool(which) == (self.range_mode == "single"):
+            return REFUSED
+        return f" {self._gases(self.model.read(), self.unit)[gas]:.3E} {self.unit}"
 
     def _query(self, command: str) -> str:
         model, t = self.model, self.model.now()
         match command:
-            case gas if gas in GASES:
-                value = on_the_wire(model.read(), self.unit, self.faults, MISSING)[gas]
-                return f" {value:.3E} {self.unit}"
             case "flags":
-                return f" {flags_word(model.state, t):08X}"
+                return f" {flags_word(model.state, t, model.measures):08X}"
             case "gas mode":
                 return f" {model.valve}"
             case "mode" if Condition.SERVICE in model.state.conditions:
@@ -92,11 +124,17 @@ class Clink(FrontEnd):
             case "no of lrec":
                 return f" {len(self._ends())} recs"
         shown = model.diagnostics()
-        return {
+        common = {
             "gas unit": f" {self.unit}",
-            "range mode": " single",
+            "range mode": f" {self.range_mode}",
             "avg time": " 010 sec",
             "program no": f" iSeries {self.name} 01.00.01.074",
+        }
+        if model.measures != "nox":
+            fields = housekeeping(model.measures, shown)
+            return (common | {asked: f" {value:.3f}" for _, asked, value in fields}).get(command, BAD_COMMAND)
+        return {
+            **common,
             "instr name": "\nNO-NO2-NOx Analyzer\nNO-NO2-NOx Analyzer",
             "ozonator": " on",
             "ozonator status": " off" if Condition.NO_OZONE in model.state.conditions else " on",
@@ -164,6 +202,6 @@ class Clink(FrontEnd):
             state = self.model.state_at(t - 0.001)
             mean = self.model.shown_mean(t - 60 * self.log_minutes, t)
             stored_in = "ppb" if self.unit in ("ppb", "ppm") else "ug/m3"
-            gases = on_the_wire(mean, stored_in, self.faults, MISSING)
-            lines += "\n" + record_line(end, flags_word(state, t), gases, state.diagnostics(t), labelled)
+            gases, flags = self._gases(mean, stored_in), flags_word(state, t, self.model.measures)
+            lines += "\n" + record_line(end, flags, gases, state.diagnostics(t), labelled)
         return lines or " data not valid"

@@ -9,15 +9,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
+from simulators._gases import KINDS
 from simulators.errors import SimulatorError
-from simulators.frontends.base import checked_address, on_the_wire
+from simulators.frontends.base import checked_address, checked_choice, on_the_wire
 from simulators.frontends.units import checked_unit
 from simulators.model import AnalyserModel
 from simulators.server import FrontEnd
 from simulators.state import Alarm, Condition, Valve
 
 MISSING = -9999.0
-# What follows the error status in a block.
+# What follows the error status in a block. A newer Serinus starts each block with its own id.
 LAYOUTS = {
     "common": "{address:03d} 000000",
     "thermo": "0000000000",
@@ -110,6 +111,7 @@ class Hessen(FrontEnd):
         address: int | None = None,
         unit: str = "ppb",
         layout: str = "",
+        only: str = "",
     ) -> None:
         super().__init__()
         if maker not in MAKERS:
@@ -122,7 +124,10 @@ class Hessen(FrontEnd):
         checked_address(self.address, 127 if maker == "thermo" else 999)
         first = self.address if maker == "thermo" else 0
         self.channels = {gas: first + channel for gas, channel in self.maker.channels.items()}
-        if self.layout == "old-serinus":
+        self.only = checked_choice("only", only, "", "no", "nox")
+        if model.measures != "nox":
+            self.channels = dict(zip(KINDS[model.measures].channels, self.channels.values(), strict=False))
+        elif self.layout == "old-serinus":
             del self.channels["no2"]
         self.options = {"maker": maker, "address": self.address, "channels": dict(self.channels)}
         if maker != "teledyne":
@@ -164,9 +169,10 @@ class Hessen(FrontEnd):
             | maker.unit_bits.get(self.unit, 0)
         )
         errors = reduce(operator.or_, (maker.error_bits.get(alarm, 0) for alarm in model.alarms()), 0)
-        gases = on_the_wire(model.read(), self.unit, self.faults)
+        gases = on_the_wire(model.read(), self.unit, self.faults, math.nan, model.measures, self.only)
         text = f"MD{len(self.channels):02d} "
         for gas, channel in self.channels.items():
             tail = LAYOUTS[self.layout].format(address=self.address, channel=channel)
-            text += f"{channel:03d} {number(gases[gas])} {operating:02X} {errors:02X} {tail} "
+            first = self.address if self.layout == "serinus" else channel
+            text += f"{first:03d} {number(gases[gas])} {operating:02X} {errors:02X} {tail} "
         return text

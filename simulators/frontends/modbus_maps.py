@@ -1,12 +1,13 @@
-"""The register maps of the analysers that speak Modbus, and of a shelter thermometer."""
+"""The register maps of the analysers that speak Modbus, and of two sensors."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from simulators.errors import SimulatorError
 from simulators.faults import WORD_ORDERS
-from simulators.frontends.base import checked_address, on_the_wire
+from simulators.frontends.base import checked_address, checked_choice, on_the_wire, weather
 from simulators.frontends.units import MMHG_PER_INHG, checked_unit
 from simulators.modbus import (
     ILLEGAL_ADDRESS,
@@ -28,6 +29,7 @@ class MappedInstrument(ModbusFrontEnd, Bank):
     map_name: str
     word_order = "ABCD"
     usual_unit = "ppb"
+    only = ""  # the one channel that it measures
 
     def __init__(
         self, model: AnalyserModel, *, address: int = 1, framing: str = "tcp", unit: str = "", offset: int = 0
@@ -43,7 +45,9 @@ class MappedInstrument(ModbusFrontEnd, Bank):
             raise SimulatorError("the offset must be from -10000 to 10000.")
 
     def _gases(self) -> dict[str, float]:
-        return on_the_wire(self.model.read(), self.unit, self.faults)
+        return on_the_wire(
+            self.model.read(), self.unit, self.faults, math.nan, self.model.measures, self.only
+        )
 
     def _order(self) -> str:
         order = self.faults.word_order or self.word_order
@@ -65,9 +69,13 @@ class MappedInstrument(ModbusFrontEnd, Bank):
 
 
 class TeledyneT200(MappedInstrument):
-    """With `dynamic` set, as with DYN_ZERO and DYN_SPAN, the valve coils adjust the analyser."""
+    """With `dynamic` set, as with DYN_ZERO and DYN_SPAN, the valve coils adjust the analyser.
+
+    A `mute` one has no diagnostics, and keeps silent when it is asked for them.
+    """
 
     driver = "teledyne-modbus"
+    _valves: Mapping[int, Valve] = {20: Valve.ZERO, 21: Valve.SPAN, 22: Valve.ZERO, 23: Valve.SPAN}
 
     def __init__(
         self,
@@ -77,9 +85,10 @@ class TeledyneT200(MappedInstrument):
         framing: str = "tcp",
         unit: str = "",
         dynamic: bool = False,
+        mute: bool = False,
     ) -> None:
         super().__init__(model, address=address, framing=framing, unit=unit)
-        self.dynamic = dynamic
+        self.dynamic, self.mute = dynamic, mute
 
     def input_registers(self) -> Mapping[int, int]:
         gases, shown = self._gases(), self.model.diagnostics()
@@ -101,7 +110,8 @@ class TeledyneT200(MappedInstrument):
             68: shown.pmt_volts,
             72: 4096.0,
         }
-        return self._floats(values, range(74))
+        words = self._floats(values, range(74))
+        return {at: words[at] for at in range(30, 42)} if self.mute else words
 
     def holding_registers(self) -> Mapping[int, int]:
         return self._floats(dict.fromkeys((0, 2, 4, 6), self.model.settings.span_no_ppb), range(8))
@@ -124,9 +134,8 @@ class TeledyneT200(MappedInstrument):
         return self._bits(bits, range(31))
 
     def coils(self) -> Mapping[int, bool]:
-        return self._bits(
-            {20: self.model.valve is Valve.ZERO, 21: self.model.valve is Valve.SPAN}, range(20, 24)
-        )
+        first = {valve: coil for coil, valve in reversed(list(self._valves.items()))}
+        return self._bits({first.get(self.model.valve, 0): True}, range(20, 24))
 
     def write_coil(self, address: int, on: bool) -> None:
         coil = address - self.offset
@@ -134,7 +143,8 @@ class TeledyneT200(MappedInstrument):
             raise ModbusError(ILLEGAL_ADDRESS)
         if on and self.dynamic:
             self.model.note_adjustment(f"coil {coil} with dynamic calibration on")
-        self._valve_coil(Valve.SPAN if coil % 2 else Valve.ZERO, on)
+        if coil in self._valves:
+            self._valve_coil(self._valves[coil], on)
 
     def write_registers(self, address: int, words: Sequence[int]) -> None:
         self.model.note_adjustment(f"span target in register {address}")
@@ -145,6 +155,19 @@ class Thermo42i(MappedInstrument):
 
     map_name = "thermo-42i"
     word_order = "CDAB"
+
+    def __init__(
+        self,
+        model: AnalyserModel,
+        *,
+        address: int = 1,
+        framing: str = "tcp",
+        unit: str = "",
+        offset: int = 0,
+        only: str = "",
+    ) -> None:
+        super().__init__(model, address=address, framing=framing, unit=unit, offset=offset)
+        self.only = checked_choice("only", only, "", "no", "nox")
 
     def holding_registers(self) -> Mapping[int, int]:
         gases, shown = self._gases(), self.model.diagnostics()
@@ -170,8 +193,11 @@ class Thermo42i(MappedInstrument):
         model, alarms = self.model, self.model.alarms()
         bits = {
             3: Condition.SERVICE in model.state.conditions,
+            4: self.unit.endswith("/m3"),
             5: model.valve is Valve.ZERO,
             6: model.valve is Valve.SPAN,
+            7: self.only == "no",
+            8: self.only == "nox",
             11: bool(alarms),
             22: Alarm.BOX_TEMP in alarms,
             23: Alarm.CHAMBER_TEMP in alarms,
@@ -236,3 +262,13 @@ class ShelterThermometer(MappedInstrument):
     def input_registers(self) -> Mapping[int, int]:
         tenths = self.faults.concentration(self.model.settings.shelter_temp_c) * 10
         return {1 + self.offset: (round(tenths) if abs(tenths) < 32767 else -32768) & 0xFFFF}
+
+
+class WeatherMast(MappedInstrument):
+    """Of no particular make: tenths of each unit, in input registers 0 to 4."""
+
+    map_name = "weather-mast"
+
+    def input_registers(self) -> Mapping[int, int]:
+        shown = enumerate(weather(self.model.now()), self.offset)
+        return {at: round(10 * value) & 0xFFFF for at, value in shown}

@@ -22,6 +22,14 @@ _WARNINGS = {
     Alarm.CHAMBER_TEMP: "RCELL TEMP WARNING",
     Alarm.BOX_TEMP: "BOX TEMP WARNING",
 }
+# How sibling models spell the same.
+_SIBLING = {
+    "SAMP FLW": "SAMPLE FL",
+    "MOLY TEMP WARN": "CONVERTER TEMP WARN",
+    "MOLY": "CONV",
+    " PP": "PP",
+    " UGM": "UGM",
+}
 _MODES = {"": "SAMPLE", "ZERO": "ZERO CAL R", "SPAN": "SPAN CAL R", "MULTI-POINT": "M-P CAL"}
 
 
@@ -39,10 +47,11 @@ class TeledyneText(FrontEnd):
         unit: str = "ppb",
         terminal: bool = False,
         quiet: bool = False,
+        sibling: bool = False,
     ) -> None:
         super().__init__()
         self.model, self.address, self.unit = model, checked_address(address, 9999), checked_unit(unit)
-        self.terminal, self.quiet = terminal, quiet
+        self.terminal, self.quiet, self.sibling = terminal, quiet, sibling
         self._told_calibration = self._calibration()
         self._told_alarms = set(model.alarms())
         self.options = {"address": address}
@@ -126,5 +135,7 @@ class TeledyneText(FrontEnd):
         return tests
 
     def _line(self, kind: str, message: str) -> bytes:
+        for usual, other in _SIBLING.items() if self.sibling else ():
+            message = message.replace(usual, other)
         moment = datetime.fromtimestamp(self.model.now(), UTC)
         return f"{kind}  {moment:%j:%H:%M}  {self.address:04d}  {message}\r\n".encode()

@@ -52,7 +52,8 @@ def _described(shown: dict[str, Any]) -> Iterator[str]:
     yield f"identity: {', '.join(filter(None, identity)) or 'it does not tell'}"
     if "readings" in shown:
         gases = (
-            f"{_GASES[gas]} {'none' if v is None else f'{v:.5g}'}" for gas, v in shown["readings"].items()
+            f"{_GASES.get(gas, gas.upper())} {'none' if v is None else f'{v:.5g}'}"
+            for gas, v in shown["readings"].items()
         )
         yield f"readings in {shown['unit']}: {', '.join(gases)}"
     diagnostics = [f"{name} {value:.4g}" for name, value in shown["diagnostics"].items()]

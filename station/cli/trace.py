@@ -80,9 +80,8 @@ async def _alone(config: Config, name: str, seconds: float, show: Callable[[str]
 def _expected(text: str) -> dict[str, object]:
     """What the driver makes of these bytes, for the user to compare with the front panel."""
     reading = asyncio.run(transcript.replayed(text))
-    gases = {"no": reading.no, "no2": reading.no2, "nox": reading.nox}
     return {
-        **{k: v for k, v in gases.items() if not math.isnan(v)},
+        **{k: v for k, v in sorted(reading.channels.items()) if not math.isnan(v)},
         "unit": reading.unit,
         "mode": reading.mode,
     }

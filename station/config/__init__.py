@@ -73,9 +73,12 @@ def _instrument(
             raise InputError(f"{source}: unknown key '{printable(key[:80])}'. {nearest(key[:80], known)}")
     own = {key: value for key, value in table.items() if key in ours or key not in known}
     instrument = validated(kind, own, source, context)
-    extra: dict[str, Any] = {
-        "options": validated(model, {k: v for k, v in table.items() if k not in own}, source, context)
-    }
+    theirs = {key: value for key, value in table.items() if key not in own or key == "measures"}
+    options = validated(model, theirs, source, context | {"url": instrument.url})
+    polled = isinstance(instrument, AnalyserConfig) and instrument.polled
+    if polled and (why := import_module(registry).cannot_measure(instrument.driver, options)):
+        raise InputError(f"{source}: {why}.")
+    extra: dict[str, Any] = {"options": options}
     if isinstance(instrument, AnalyserConfig) and instrument.performance:
         extra["figures"] = load_performance(instrument.performance)
     return instrument.model_copy(update=extra)

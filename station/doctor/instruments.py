@@ -103,19 +103,25 @@ async def _instrument(instrument: AnalyserConfig | SensorConfig, session: Sessio
         "reply_seconds": seconds,
     }
     if isinstance(instrument, AnalyserConfig):
-        gases = {"no": reading.no, "no2": reading.no2, "nox": reading.nox}
+        gases = dict(sorted(reading.channels.items()))
         trial.shown |= {
             "unit": reading.unit.value,
             "mode": reading.mode.value,
             "readings": {name: None if math.isnan(value) else value for name, value in gases.items()},
         }
         trial.findings += [
-            judge.status(reading),
-            *judge.gases(readings),
+            judge.status(reading, session.driver.cannot_see()),
+            *(judge.gases(readings) if "no" in gases else _figures(gases)),
             *_valves(instrument, session),
         ]
     trial.findings += [judge.temperatures(reading), *await _layout(session, misread=False)]
     return trial
+
+
+def _figures(channels: dict[str, float]) -> list[Finding]:
+    cure = "Look at its front panel, and check `measures`."
+    missing = [name for name, value in channels.items() if math.isnan(value)]
+    return [Finding("reading", "fail", f"{name} has no value. {cure}") for name in missing]
 
 
 async def _layout(session: Session, misread: bool) -> list[Finding]:

@@ -19,7 +19,8 @@ _GUARDS = {"sample_flow_lpm": "sample flow", "converter_temp_c": "converter temp
 _MISTAKEN_FOR = {Unit.PPB: Unit.PPM, Unit.PPM: Unit.PPB, Unit.UG_M3: Unit.MG_M3, Unit.MG_M3: Unit.UG_M3}
 
 
-def status(reading: Reading) -> Finding:
+def status(reading: Reading, unseen: Sequence[str] = ()) -> Finding:
+    """`unseen` is what the driver cannot see."""
     notes = ", ".join([*reading.faults, *reading.warnings])
     if reading.mode is Mode.UNKNOWN:
         return Finding(
@@ -42,9 +43,14 @@ def status(reading: Reading) -> Finding:
         return Finding("status", "warning", "it is warming up. Try again when it has finished.")
     if notes:
         return Finding("status", "warning", f"{notes}. Look at its front panel; readings count, with a flag.")
-    unseen = " or ".join(text for name, text in _GUARDS.items() if name not in reading.diagnostics)
-    caveat = f". It gives no {unseen}, so only its own alarms can show such a fault" if unseen else ""
-    return Finding("status", "ok", f"sampling, with no alarm{caveat}")
+    guards = _GUARDS if "no" in reading.channels else {"sample_flow_lpm": _GUARDS["sample_flow_lpm"]}
+    lacking = " or ".join(text for name, text in guards.items() if name not in reading.diagnostics)
+    parts = ["it gives readings" if "test gas" in unseen else "sampling"]
+    parts += [f"The station cannot see {', or '.join(unseen)}"] * bool(unseen)
+    parts += [f"It gives no {lacking} to test"] * bool(lacking)
+    if "its faults" not in unseen:
+        parts[0] += ", with no alarm"
+    return Finding("status", "ok", ". ".join(parts))
 
 
 def gases(readings: Sequence[Reading]) -> Iterator[Finding]:

@@ -10,10 +10,11 @@ import pytest
 from drivers.base import Mode
 from simulators import AnalyserModel, AnalyserSettings, ConstantAir, serve
 from station.config import parse_config
+from tests.support.bench import connected
 from tests.support.peers import Registers, peer, session_on
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/instruments.md"
-BLOCKS, MAP = re.findall(r"```toml\n(.*?)```", PAGE.read_text(), re.DOTALL)[:2]
+BLOCKS, SENSORS, MAP = re.findall(r"```toml\n(.*?)```", PAGE.read_text(), re.DOTALL)[:3]
 SIMULATED = {
     "thermo": ("thermo-clink", {}),
     "thermo-modbus": ("thermo-42i", {}),
@@ -25,6 +26,12 @@ SIMULATED = {
     "serinus-hessen": ("bayern-hessen", {"maker": "serinus", "address": 1, "unit": "ppm"}),
     "horiba": ("bayern-hessen", {"maker": "horiba", "address": 1, "unit": "ppm"}),
     "envea": ("envea-ac32e", {}),
+    "thermo-49i": ("thermo-clink", {"address": 49}),
+    "t100": ("teledyne-modbus", {}),
+    "serinus-10": ("bayern-hessen", {"maker": "serinus", "address": 10, "unit": "ppm"}),
+    "t300-rest": ("numaview", {}),
+    "fidas": ("fidas", {}),
+    "bam": ("bam-1020", {"size": "pm25"}),
 }
 
 
@@ -36,15 +43,28 @@ def loaded(table, folder):
 @pytest.mark.parametrize("table", tomllib.loads(BLOCKS)["analysers"], ids=lambda table: table["id"])
 async def test_a_block_to_paste(table, tmp_path):
     protocol, options = SIMULATED[table["id"]]
-    model = AnalyserModel(AnalyserSettings.ideal(), ConstantAir(12.3, 20.7), time.time)
+    model = AnalyserModel(
+        AnalyserSettings.ideal(), ConstantAir(12.3, 20.7), time.time, table.get("measures", "nox")
+    )
     async with (
         serve(model, protocol, **options) as server,
         session_on(server.url, table["driver"], **loaded(table, tmp_path)) as session,
     ):
         reading = await session.poll()
     scale = 1000 if reading.unit.thousands else 1
-    assert (reading.no * scale, reading.nox * scale) == pytest.approx((12.3, 33), 1e-3)
+    truth = {"nox": 33, "pm10": 33}
+    shown = {name: value * scale for name, value in reading.channels.items() if name != "no2"}
+    assert shown == pytest.approx({name: truth.get(name, 12.3) for name in shown}, 1e-3)
     assert (reading.mode, reading.faults) == (Mode.SAMPLE, ())
+
+
+@pytest.mark.parametrize(("number", "name"), [(0, "shelter_temp_c"), (1, "wind_direction_deg")])
+async def test_a_sensor_to_paste(number, name, tmp_path):
+    tables = tomllib.loads(SENSORS)
+    sensor = parse_config({"station": {"id": "s"}, **tables}, tmp_path).sensors[number]
+    served = {"address": sensor.options.address}
+    async with connected(tables["sensors"][number]["map"], "pty", served) as bench:
+        assert name in (await bench.poll()).diagnostics
 
 
 async def test_the_example_map_beside_the_configuration(tmp_path):

@@ -29,6 +29,7 @@ CASES = [
     Case("teledyne-text", {}, "valves alarms service"),
     Case("bayern-hessen", {}, "valves alarms warm-up service checksums"),
     Case("thermo-42i", {}, "valves alarms service"),
+    Case("numaview", {}, "alarms service"),
     Case("serinus-40", {}, "valves"),
     Case("envea-ac32e", {}, ""),
 ]
@@ -47,7 +48,7 @@ DIALECTS = [
 def every(ability="", dialects=True):
     """Each case over both transports, and each dialect over one. On a pseudo-terminal, Modbus is RTU."""
     pairs = [(case, "tcp") for case in CASES + DIALECTS * dialects]
-    pairs += [(case, "pty") for case in CASES if "framing" not in case.served]
+    pairs += [(case, "pty") for case in CASES if "framing" not in case.served and case.protocol != "numaview"]
     return pytest.mark.parametrize(
         ("case", "transport"),
         [
@@ -73,8 +74,11 @@ def near(no, nox):
 
 
 def test_the_suite_covers_every_driver_and_every_analyser():
-    assert {front_end(analyser(), case.protocol).driver for case in CASES} == set(registry.names())
-    assert {case.protocol for case in CASES} == set(PROTOCOLS) - {"shelter-thermometer"}
+    particles, sensors = {"fidas", "bam-1020"}, {"shelter-thermometer", "weather-mast"}  # tested elsewhere
+    assert {front_end(analyser(), case.protocol).driver for case in CASES} | particles == set(
+        registry.names()
+    )
+    assert {case.protocol for case in CASES} | particles | sensors == set(PROTOCOLS)
 
 
 @every()

@@ -15,7 +15,8 @@ TRANSCRIPTS = sorted(Path(__file__).with_name("transcripts").glob("*.txt"))
 async def test_a_transcript_gives_its_reading(path):
     text = path.read_text()
     reading, expected = await replayed(text), json.loads(headers(text)["expect"])
-    assert {name: getattr(reading, name) for name in expected} == pytest.approx(expected)
+    found = {name: reading.channels.get(name, getattr(reading, name, None)) for name in expected}
+    assert found == pytest.approx(expected)
 
 
 def test_every_driver_has_a_transcript():

@@ -17,9 +17,9 @@ from simulators import (
     serve_bus,
 )
 from simulators.calibrator import CalibratorModel, serve_calibrator
-from simulators.protocols import PROTOCOLS
 from station.doctor import host, readings
 from station.metrology.samples import Sample
+from tests.drivers.test_every_driver import CASES
 from tests.support.rig import operations, rig, write_config
 from tests.support.servers import Influxd, Mosquitto
 
@@ -60,7 +60,7 @@ async def watched(model, protocol, **options):
     assert model.state is before and not model.adjustments
 
 
-@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != "shelter-thermometer"])
+@pytest.mark.parametrize("protocol", dict.fromkeys(case.protocol for case in CASES))
 async def test_a_sound_analyser_passes_and_no_valve_moves(doctor, protocol, tmp_path):
     async with watched(analyser(), protocol) as server:
         report = await doctor(table(server))
