@@ -13,7 +13,7 @@ from station.config.checks import MeasuredConfig
 from station.errors import InputError
 from station.metrology import events as ev
 from station.metrology import verdicts
-from station.metrology.history import History, baseline, previous_calibration, unmended
+from station.metrology.history import History
 from station.metrology.rules import Method
 from station.metrology.units import MINUTE
 from station.metrology.verdicts import Points, Series, Titration
@@ -48,6 +48,7 @@ class Measured(NamedTuple):
     series: Series
     gas_ppb: float | None  # the source's own figure, else the step's
     air: ev.Pair | None = None  # what the analyser read before the check
+    started: int | None = None  # the check's CheckStarted event
 
 
 Judge = Callable[[Sequence[Measured], History, float], ev.Result]
@@ -95,10 +96,7 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
             air=span.air,
             response=Points(zero.series, span.series).response,
         )
-        first, failed = baseline(history, at, table.span_gas, gas_id), unmended(history, at)
-        return verdicts.judged_zero_span(
-            fact, analyser.limits, first, failed, previous_calibration(history, at)
-        )
+        return history.judged(fact, at, analyser.limits)
 
     span = Gas("span", GasKind.SPAN, table.span_ppb or 0.0)
     return Procedure("zero-span", (phase(ZERO, table.zero_time), phase(span, table.span_time)), judge)
@@ -121,7 +119,8 @@ def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust
         fact = verdicts.calibration_readings(
             gas, found, left[0] if left else None, table.gas_percent, measured[0].air
         )
-        return verdicts.judged_calibration(fact, analyser.limits, previous_calibration(history, at))
+        # Its own adjustment must not hide the drift.
+        return history.judged(fact.model_copy(update={"started": measured[0].started}), at, analyser.limits)
 
     if not adjust:
         return Procedure("calibration", tuple(points("")), judge)

@@ -18,7 +18,7 @@ from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.errors import StationError
 from station.metrology._proof import tainted
-from station.metrology.events import Adjustment, Calibration, Pair, Result, Verdict
+from station.metrology.events import Adjustment, Calibration, CheckStarted, Event, Pair, Result, Verdict
 from station.metrology.samples import State
 from station.metrology.units import format_duration
 from station.operations import Operations
@@ -43,11 +43,15 @@ class Sequencer:
     async def measure(self) -> Result:
         """Raises StationError or DriverError at the first step that spoils the check."""
         air, steps, measured = self._air(), self._plan.procedure.steps, list[Measured]()
+        started = self._progress.started
+        assert started
         for self._progress.number, step in enumerate(steps, 1):
-            caution = await self._record_adjustment(measured) if step.prompt and not self.adjusting else ""
+            caution = (
+                await self._record_adjustment(started, measured) if step.prompt and not self.adjusting else ""
+            )
             window = await self._step(step, caution)
             if step.measurements:
-                measured.append(Measured(window.series, window.gas_ppb, air))
+                measured.append(Measured(window.series, window.gas_ppb, air, started.id))
         return self._judge(measured)
 
     def timed(self, result: Result) -> Result:
@@ -100,10 +104,10 @@ class Sequencer:
             return None
         return Pair(**{c: statistics.fmean(getattr(p, f"{c}_ppb") for p in last) for c in Pair.model_fields})
 
-    async def _record_adjustment(self, measured: list[Measured]) -> str:
+    async def _record_adjustment(self, started: Event[CheckStarted], measured: list[Measured]) -> str:
         """Nobody is asked to adjust until the log says so. Returns what they should know of the gas first."""
-        found, started = self._judge(measured), self._progress.started
-        assert isinstance(found, Calibration) and started
+        found = self._judge(measured)
+        assert isinstance(found, Calibration)
         if found.verdict == Verdict.NONE or not found.found:
             raise StationError("; ".join(found.findings))
         doubt = next(tainted(found.found, found.gas, found.air, self._plan.analyser.limits), None)

@@ -32,8 +32,9 @@ def check_report(ops: Operations, number: int, wanted: str | None = None) -> Rec
     if wanted is not None and ops.config.analyser(wanted).id != event.analyser:
         raise InputError(f"event {number} is about {event.analyser}, not {wanted}. Leave --analyser out.")
     analyser, history = ops.config.analyser(event.analyser), ops.history(event.analyser)
-    before = History(e for e in history.events if (e.at, e.id) < (event.at, event.id))
     began = ops.store.events.get(getattr(fact, "started", None) or 0)
+    own = {e.id for e in of_kind(history.events, ev.Adjustment) if began and e.fact.started == began.id}
+    before = History(e for e in history.events if (e.at, e.id) < (event.at, event.id) and e.id not in own)
     detail = ops.store.events.detail(event.id) or {}
     retracted = all(standing.id != event.id for standing in history.events)
     use = {"calibration": "calibration", "zero-span": "span"}.get(fact.kind)
