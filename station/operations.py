@@ -13,11 +13,12 @@ from station import _future, derive
 from station.config import Config
 from station.errors import InputError
 from station.metrology import events as ev
+from station.metrology._screening import touched
 from station.metrology.events import Event, Fact, of_kind
 from station.metrology.history import History
 from station.metrology.periods import floor_to
 from station.metrology.rules import Method
-from station.metrology.spans import Span, difference
+from station.metrology.spans import Span, difference, union
 from station.metrology.units import DAY, HOUR, QUARTER
 from station.store import FILE, Store
 from station.store.values import Change
@@ -56,7 +57,13 @@ class Operations:
             before = {name: self.history(name) for name in affected}
             number = self.store.events.append(analyser, fact, at, now, by, detail).id
             for name, old in before.items():
-                for span in self.history(name).touched_since(old):
+                new = self.history(name)
+                files = of_kind([*old.events, *new.events], ev.Imported) if new.imports != old.imports else []
+                come_or_gone = [e.fact for e in files if (e.id in new.imports) != (e.id in old.imports)]
+                # A file's samples bear on the screening of their neighbours.
+                for span in union(
+                    [*new.touched_since(old), *(touched(f.start, f.end, new) for f in come_or_gone)]
+                ):
                     self.store.progress.mark_stale(name, *span, number)
                 was = old.by_id
                 self._publish_again(name, [e.id for e in self.history(name).events if _differs(e, was)])

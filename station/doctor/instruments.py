@@ -111,7 +111,7 @@ async def _instrument(instrument: AnalyserConfig | SensorConfig, session: Sessio
         }
         trial.findings += [
             judge.status(reading, session.driver.cannot_see()),
-            *(judge.gases(readings) if "no" in gases else _figures(gases)),
+            *(judge.gases(readings, instrument.screening) if "no" in gases else _figures(gases)),
             *_valves(instrument, session),
         ]
     trial.findings += [judge.temperatures(reading), *await _layout(session, misread=False)]

@@ -8,13 +8,16 @@ from collections.abc import Iterator, Sequence
 from drivers.base import Mode, Reading, Unit
 from drivers.modbus.sanity import WORKING_C
 from station.doctor.findings import Finding
-from station.metrology.units import ppb_per
+from station.metrology._screening import figures, pair
+from station.metrology._screening.signal import Signal
+from station.metrology.rules import Screening
+from station.metrology.samples import Samples
+from station.metrology.units import UNITS, ppb_per
 
 ANY_TEMPERATURE_C = (-60.0, 120.0)
-# Displays round, and some protocols read the gases one after another.
-SUM_PPB, SUM_SHARE = 1.0, 0.03
-# Outdoor NOx is seldom outside these, and a figure in the wrong unit is a thousand times out.
-LEAST_NOX_PPB, MOST_NOX_PPB = 0.3, 2500.0
+_USUAL = Screening()
+SUM_PPB, SUM_SHARE = _USUAL.sum_ppb, _USUAL.sum_percent / 100
+LEAST_NOX_PPB, MOST_NOX_PPB = _USUAL.least_usual_ppb, _USUAL.most_usual_ppb
 _GUARDS = {"sample_flow_lpm": "sample flow", "converter_temp_c": "converter temperature"}
 _MISTAKEN_FOR = {Unit.PPB: Unit.PPM, Unit.PPM: Unit.PPB, Unit.UG_M3: Unit.MG_M3, Unit.MG_M3: Unit.UG_M3}
 
@@ -53,19 +56,28 @@ def status(reading: Reading, unseen: Sequence[str] = ()) -> Finding:
     return Finding("status", "ok", ". ".join(parts))
 
 
-def gases(readings: Sequence[Reading]) -> Iterator[Finding]:
-    """Air changes between requests, so the reading that adds up best is the one judged."""
+def gases(readings: Sequence[Reading], limits: Screening = _USUAL) -> Iterator[Finding]:
+    """By the rules of screening. Air changes between requests, so the reading that adds up best is judged."""
     whole = [reading for reading in readings if not math.isnan(reading.no + reading.nox)]
     if not whole:
         yield Finding(
             "sum", "fail", "NO or NOx has no value. Set the analyser to measure both (NO/NOx mode)."
         )
         return
-    reading = min(whole, key=lambda reading: _excess(*_ppb(reading)))
-    no, no2, nox = _ppb(reading)
-    yield _sum(no, no2, nox)
-    unusual = nox > MOST_NOX_PPB or (0 < nox < LEAST_NOX_PPB and not reading.unit.thousands)
-    if unusual and reading.mode is Mode.SAMPLE and not reading.faults:
+    reading = min(whole, key=lambda reading: _excess(*_ppb(reading), limits))
+    yield _sum(*_ppb(reading), limits)
+    if reading.mode is not Mode.SAMPLE or reading.faults:
+        return
+    signal = Signal.of(Samples.of([0], 0, reading.no, reading.nox, unit=UNITS.index(reading.unit)))
+    shown = f"NO reads {reading.no:g} and NOx {reading.nox:g} {reading.unit}"
+    low, high = figures.unusual(signal, limits)
+    if "impossible" not in limits.off and figures.no_value(signal, limits)[0]:
+        text = f"{shown}, which is impossible or a code for no value. Compare with the front panel."
+        yield Finding("figures", "fail", text)
+    elif "zeros" not in limits.off and figures.empty(signal)[0]:
+        text = f"{shown}. Unless its front panel agrees, see that the analyser behind the link is on."
+        yield Finding("figures", "warning", text)
+    elif "unusual_level" not in limits.off and (high[0] or (low[0] and not reading.unit.thousands)):
         yield Finding(
             "unit",
             "warning",
@@ -83,16 +95,16 @@ def _ppb(reading: Reading) -> tuple[float, float, float]:
     )
 
 
-def _excess(no: float, no2: float, nox: float) -> float:
+def _excess(no: float, no2: float, nox: float, limits: Screening) -> float:
     """By how much the gases miss their sum, beyond the tolerance. Without NO2, NO must not exceed NOx."""
     off = no - nox if math.isnan(no2) else abs(no + no2 - nox)
-    return off - SUM_PPB - SUM_SHARE * abs(nox)
+    return off - pair.allowance(nox, limits)
 
 
-def _sum(no: float, no2: float, nox: float) -> Finding:
+def _sum(no: float, no2: float, nox: float, limits: Screening) -> Finding:
     cure = "Correct `channels`, or the registers in the map."
     if math.isnan(no2):
-        if _excess(no, no2, nox) <= 0:
+        if _excess(no, no2, nox, limits) <= 0:
             return Finding(
                 "sum", "ok", "NO is not above NOx; without NO2 from the analyser no more can be tested"
             )
@@ -100,13 +112,15 @@ def _sum(no: float, no2: float, nox: float) -> Finding:
             "sum", "fail", f"NO ({no:.4g} ppb) is above NOx ({nox:.4g}): they look swapped. {cure}"
         )
     shown = f"{no:.4g} + {no2:.4g} against {nox:.4g} ppb"
-    if _excess(no, no2, nox) <= 0 and min(no, no2) > -5 * SUM_PPB - SUM_SHARE * abs(nox):
+    if _excess(no, no2, nox, limits) <= 0 and min(no, no2) > -4 * limits.sum_ppb - pair.allowance(
+        nox, limits
+    ):
         return Finding("sum", "ok", f"NO + NO2 = NOx ({shown})")
-    if _excess(no, no2, nox) <= 0:
+    if _excess(no, no2, nox, limits) <= 0:
         return Finding("sum", "warning", f"a gas is well below zero ({shown}). Calibrate the analyser.")
-    for pair, swapped in (("NO and NOx", (nox, no2, no)), ("NO2 and NOx", (no, nox, no2))):
-        if _excess(*swapped) <= 0:
-            return Finding("sum", "fail", f"NO + NO2 is not NOx ({shown}): {pair} look swapped. {cure}")
+    for names, swapped in (("NO and NOx", (nox, no2, no)), ("NO2 and NOx", (no, nox, no2))):
+        if _excess(*swapped, limits) <= 0:
+            return Finding("sum", "fail", f"NO + NO2 is not NOx ({shown}): {names} look swapped. {cure}")
     return Finding("sum", "fail", f"NO + NO2 is not NOx ({shown}). {cure}")
 
 

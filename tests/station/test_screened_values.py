@@ -1,5 +1,7 @@
 """Screening through the store and the commands: faults that flag backwards in time, and those that last."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -79,8 +81,43 @@ def air(count, scale=1):
     return {"no": (20 + noise[0]) * scale, "nox": (50 + noise[1]) * scale}
 
 
+def test_a_unit_stays_changed_over_days_and_files_whatever_their_order(hut):
+    hut.take("2025-03-01T02:00", 1440, "5min", name="later.csv", **air(1440, 0.001))
+    assert hut.hours().valid.all()
+    earlier = hut.take(DAY_1, 24, "5min", **air(24))
+    hours = hut.hours()
+    assert hours.valid.tolist() == [True] * 2 + [False] * 120
+    assert hours["flags"][2:].str.contains("unit_changed").all()
+    hut.do(f"retract {earlier['event']}")
+    assert hut.hours()["flags"][2:].str.contains("unusual_level").all()
+
+
 def test_a_later_file_shows_when_the_signal_froze(hut):
     hut.take(DAY_1, 30, no=20, nox=130)
     assert not hut.values("quarter")["flags"].str.contains("stuck").any()
     hut.take("2025-03-01T00:30", 90, name="later.csv", no=20, nox=130)
     assert hut.values("quarter")["flags"].str.contains("stuck").all()
+
+
+def test_explain_names_the_rule_and_an_operator_overrules_it(hut):
+    readings = air(120)
+    no2 = np.where(np.arange(120) < 90, readings["nox"] - readings["no"], 22)
+    hut.take(DAY_1, 120, no2=no2, **readings)
+    assert hut.hours().valid.tolist() == [True, False]
+    assert "did not add up to its NOx" in hut.run("explain --at 2025-03-01T01:00").out
+
+    span = "--from 2025-03-01T01:00 --to 2025-03-01T02:00 --reason 'the NO2 column is at fault'"
+    refused = hut.run(f"overrule {span} --rule inconsistant")
+    assert (refused.status, "inconsistent" in refused.err) == (2, True)
+    entry = hut.do(f"overrule {span} --rule inconsistent")
+    hour = hut.hours().iloc[1]
+    assert (hour.valid, "overruled" in hour["flags"]) == (True, True)
+    assert math.isclose(hour.value_ppb, 30, abs_tol=0.1)
+    hut.do(f"retract {entry['id']}")
+    assert hut.hours().valid.tolist() == [True, False]
+
+
+def test_an_imported_mean_that_is_a_code_is_left_out(hut):
+    hut.take(DAY_1, 4, "1h", no=[20, 3276.7, 21, 22], nox=[50, 3276.7, 52, 53])
+    assert hut.hours().valid.tolist() == [True, False, True, True]
+    assert "impossible" in hut.hours()["flags"].iloc[1]

@@ -95,7 +95,7 @@ class Readings:
     def _look(self, live: Live, blind: bool) -> None:
         samples, flags = live._memory.screened(self._station.histories[live.id])
         since = samples.t_ms[-1:].sum() - _LATELY_S * 1000
-        lately = slice(-max(np.count_nonzero(samples.t_ms > since), _LEAST_POLLS), None)
+        lately = slice(-max(int(np.count_nonzero(samples.t_ms > since)), _LEAST_POLLS), None)
         signal, flags = Signal.of(samples[lately]), flags[lately]
         told = signal.sampling & ((flags & Flag.PURGE.value == 0) | (flags & Flag.GAS_ON.value != 0))
         for flag, alarm in _ALARMS.items():

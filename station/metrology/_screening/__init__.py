@@ -16,9 +16,9 @@ from station.metrology._screening.signal import LONGEST_S, TEST_GAS, UNFIT, Sign
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.rules import Method
-from station.metrology.samples import Bools, Ints, Means, Samples
+from station.metrology.samples import Bools, Floats, Ints, Means, Samples
 from station.metrology.spans import Span
-from station.metrology.units import DAY, HOUR, QUARTER
+from station.metrology.units import DAY, HOUR, QUARTER, UG_PER_PPB
 
 FURTHEST_S = LONGEST_S + 3 * DAY  # the longest fault, and what its beginning is judged by
 
@@ -41,17 +41,21 @@ def screen(samples: Samples, history: History) -> Ints:
 
 def screen_means(means: Means, history: History) -> Ints:
     """The flags of finished means. They are too coarse for any rule but those on a single figure."""
-    channels = tuple(means.ppb[name] for name in ("no", "no2", "nox") if name in means.ppb)
     t, flags = means.start.astype(np.float64), np.zeros(len(means.start), np.int64)
-    signal = Signal(t, flags.copy(), channels, channels)
+    ppb = tuple(means.ppb.values())
+    masses = tuple(values * UG_PER_PPB[name] for name, values in means.ppb.items())
+    signals = [
+        Signal(t, flags, ppb, delivered) for delivered in (ppb, masses)
+    ]  # a file may have been in either
     for epoch in history.epochs_in(t[0], t[-1] + 1) if len(t) else ():
         part, limits = (t >= epoch.start) & (t < epoch.end), epoch.method.screening
         if "impossible" not in limits.off:
-            flags[part] = _flags(t[part], {"impossible": figures.impossible(signal[part], limits)}, history)
+            wild = np.any([figures.impossible(signal[part], limits) for signal in signals], axis=0)
+            flags[part] = _flags(t[part], {"impossible": wild}, history)
     return flags
 
 
-def _caught(signal: Signal, samples: Samples, since: np.ndarray, method: Method) -> dict[str, Bools]:
+def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> dict[str, Bools]:
     """What each rule catches. A rule does not see what those before it found to be no reading at all."""
     limits, caught = method.screening, {}
 
@@ -86,15 +90,15 @@ def _caught(signal: Signal, samples: Samples, since: np.ndarray, method: Method)
     return caught
 
 
-def flag_of(rule: str) -> Flag:
+def _flag_of(rule: str) -> Flag:
     return Flag.PURGE if rule == "tail" else Flag[rule.upper()]
 
 
-def _flags(t: np.ndarray, caught: dict[str, Bools], history: History) -> Ints:
+def _flags(t: Floats, caught: dict[str, Bools], history: History) -> Ints:
     flags = np.zeros(len(t), np.int64)
     overrulings = [event.fact for event in ev.of_kind(history.events, ev.Overruling)] if caught else []
     for rule, mask in caught.items():
-        bits = np.full(len(t), flag_of(rule).value)
+        bits = np.full(len(t), _flag_of(rule).value)
         for fact in overrulings:
             if rule in fact.rules or not fact.rules:
                 bits[slice(*np.searchsorted(t, [fact.start, fact.end]))] = Flag.OVERRULED.value

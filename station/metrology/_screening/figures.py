@@ -9,7 +9,7 @@ from station.metrology.rules import Screening
 from station.metrology.samples import Bools, Floats, State
 from station.metrology.units import DAY, MINUTE, QUARTER
 
-_NINES = (999, 999.9, 999.99)  # can be a reading, but not of every channel at once
+_NINES = (999, 999.9, 999.99)  # can be a reading, but not of two channels at once
 _TROUBLE = (State.FAULT | State.WARNING | State.WARM_UP).value
 # No air reaches a thousand times the first, and a thousandfold reading of air hardly falls under the second.
 THOUSANDTHS_PPB, THOUSANDS_PPB = 5.0, 200.0
@@ -27,7 +27,7 @@ def _is_one_of(values: Floats, codes: tuple[float, ...]) -> Bools:
 
 def no_value(signal: Signal, limits: Screening) -> Bools:
     """The codes, which are no concentration in any unit."""
-    found: Bools = np.all([_is_one_of(values, _NINES) for values in signal.delivered], axis=0)
+    found: Bools = np.sum([_is_one_of(values, _NINES) for values in signal.delivered], axis=0) > 1
     for ppb, delivered in zip(signal.channels, signal.delivered, strict=True):
         found |= _is_one_of(delivered, limits.codes) | (ppb < limits.lowest_ppb)
     return found
@@ -55,7 +55,8 @@ def zeros(signal: Signal, limits: Screening) -> Bools:
 def recovering(signal: Signal, limits: Screening) -> Bools:
     """A total of exactly zero from the moment that an alarm clears. `signal` holds the alarm's too."""
     trouble, zero = (signal.state & _TROUBLE) != 0, signal.total == 0
-    return zero & latched(signal.t, previous(trouble) & ~trouble, ~zero, limits.recovery)
+    found: Bools = zero & latched(signal.t, previous(trouble) & ~trouble, ~zero, limits.recovery)
+    return found
 
 
 def unit_changed(signal: Signal, limits: Screening) -> Bools:

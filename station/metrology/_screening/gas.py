@@ -61,18 +61,14 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
     tail, gas_on = np.zeros_like(gas), np.zeros_like(gas)
     if not gas.any():
         return tail, gas_on
-    ppb, purged = np.nan_to_num(signal.channels), np.flatnonzero(~gas & (since >= method.purge_s))
+    ppb, purged = np.nan_to_num(signal.channels), ~gas & (since >= method.purge_s)
     edges = [*np.flatnonzero(gas != previous(gas)).tolist(), len(t)]
+    air_t, air_ppb = t[purged], ppb[:, purged]
     air, still_on = _Air(None, 0), False
     for start, back, end in zip(edges[::2], edges[1::2], edges[2::2], strict=False):
         still_on &= bool(t[start] - air.hidden < LONGEST_S)
         if not still_on:
-            before = purged[: np.searchsorted(purged, start)]
-            known = len(before) and t[start] - t[before[-1]] <= DAY
-            lately = (
-                before[np.searchsorted(before, signal.before(before[-1] + 1, AIR_S).start) :] if known else []
-            )
-            air = _Air(np.median(ppb[:, lately], axis=1) if known else None, t[start])
+            air = _Air(_air_before(t[start], air_t, air_ppb), t[start])
         after, late = slice(back, end), since[back:end] >= max(limits.gas_on_after, method.purge_s)
         at_gas = np.zeros(end - back, np.bool_)
         for level, width in _levels(ppb[:, start:back], air.ppb, limits):
@@ -93,9 +89,16 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
     return tail, gas_on
 
 
+def _air_before(moment: float, t: Floats, ppb: Floats) -> Floats | None:
+    end = np.searchsorted(t, moment)
+    if not end or moment - t[end - 1] > DAY:
+        return None
+    air: Floats = np.median(ppb[:, np.searchsorted(t, t[end - 1] - AIR_S) : end], axis=1)
+    return air
+
+
 def _near(ppb: Floats, level: Floats, width: float) -> Bools:
-    near: Bools = (np.abs(ppb - level[:, None]) <= width).all(axis=0)
-    return near
+    return np.asarray((np.abs(ppb - level[:, None]) <= width).all(axis=0))
 
 
 def _levels(gas: Floats, air: Floats | None, limits: Screening) -> Iterator[tuple[Floats, float]]:

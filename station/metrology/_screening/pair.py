@@ -9,7 +9,7 @@ import numpy as np
 from station.metrology._screening.signal import Signal, lasting
 from station.metrology.rules import Screening
 from station.metrology.samples import Bools, Floats
-from station.metrology.units import UG_PER_PPB
+from station.metrology.units import MINUTE, UG_PER_PPB
 
 Number = TypeVar("Number", float, Floats)
 
@@ -22,6 +22,11 @@ _MISTAKEN_UNITS = (1 - _HEAVIER, 1 - 1 / _HEAVIER)
 def allowance(nox: Number, limits: Screening) -> Number:
     """Displays round, and some protocols read the gases one after another."""
     return limits.sum_ppb + limits.sum_percent / 100 * abs(nox)
+
+
+def _gross(nox: Floats) -> Floats:
+    """More than even two instruments differ by."""
+    return 5 + 0.25 * np.abs(nox)
 
 
 def inconsistent(signal: Signal, no2: Floats, limits: Screening) -> Bools:
@@ -45,12 +50,13 @@ def telling_no2(no: Floats, no2: Floats, nox: Floats) -> Floats:
     """
     off = np.abs(no + no2 - nox)
     foreign = np.count_nonzero(off > allowance(nox, Screening())) * 2 > np.count_nonzero(~np.isnan(off))
-    return np.where(off > (5 + 0.25 * np.abs(nox) if foreign else ROUNDING_PPB), no2, np.nan)
+    return np.where(off > (_gross(nox) if foreign else ROUNDING_PPB), no2, np.nan)
 
 
 def swapped(signal: Signal, limits: Screening) -> Bools:
     no, nox = signal.channels
-    return lasting(signal.t, no - nox > allowance(nox, limits), limits.sum_after)
+    far = lasting(signal.t, no - nox > _gross(nox) + allowance(nox, limits), min(limits.sum_after, MINUTE))
+    return far | lasting(signal.t, no - nox > allowance(nox, limits), limits.sum_after)
 
 
 def no_nox(signal: Signal, limits: Screening) -> Bools:

@@ -154,6 +154,12 @@ def test_the_sum(no, no2, nox, unit, outcome):
     assert next(readings.gases([Reading(no, nox, unit, Mode.SAMPLE, no2=no2)])).outcome == outcome
 
 
+@pytest.mark.parametrize(("figure", "outcome"), [(-3276.8, "fail"), (0, "warning")])
+def test_figures_that_screening_would_leave_out(figure, outcome):
+    found = readings.gases([Reading(figure, figure, Unit.PPB, Mode.SAMPLE)])
+    assert {finding.test: finding.outcome for finding in found}["figures"] == outcome
+
+
 def test_a_temperature_out_of_place():
     reading = Reading(
         1, 2, Unit.PPB, Mode.SAMPLE, diagnostics={"chamber_temp_c": 320, "converter_temp_c": 320}
