@@ -85,7 +85,7 @@ def withdraw(ops: Operations, since: float, by: str = "") -> str:
             records += store.values.put(name, _unended(store, name, now), now, None)
         if (ran := witnessed(store)) and ran[1] > now:
             witness(store, now, now)
-        later = [e for e in ev.standing(store.events.all()) if min(e.at, e.recorded) > now]
+        later = [event for event in ev.standing(store.events.all()) if _dated(event) > now]
         for event in later:
             if not event.by and isinstance(event.fact, ev.Result | ev.ClockDoubt):
                 ops.record(event.analyser, ev.Retraction(event=event.id, reason="the clock was ahead"), by=by)
@@ -98,6 +98,13 @@ def withdraw(ops: Operations, since: float, by: str = "") -> str:
         if records or samples or entered:
             ops.record("", ev.Note(reason=f"The clock had been ahead. {account}"), by=by)
     return account
+
+
+def _dated(event: ev.Event[ev.Fact]) -> float:
+    """A person may have meant a date in the future, but cannot have entered it then."""
+    if isinstance(event.fact, ev.ClockDoubt) and not event.by:
+        return max(event.fact.start, event.at)
+    return min(event.at, event.recorded)
 
 
 def accept(ops: Operations, since: float, by: str) -> str:
