@@ -10,6 +10,7 @@ import json
 import random
 import re
 import shlex
+import subprocess
 import sys
 import tempfile
 import time
@@ -79,6 +80,8 @@ class Hut:
     def set_up(self, release):
         self.sh.boot(time.time())
         self.sh(f"udevadm wait /dev/serial/by-id/{ADAPTER}")
+        if release.name == "old":  # its page takes for granted a folder that Debian does not have
+            self.sh("mkdir /etc/sysusers.d")
         for heading in ("User, serial ports and configuration", "Secrets"):
             self.sh(step(release, heading))
         self.sh(SETTINGS)
@@ -199,7 +202,9 @@ def main():
             prepare(arguments.cache.resolve(), root)
             inside(root, step(root / "srv" / release, "Install"))
             run("mkfs.ext4", "-d", root, disk, "4G")
-            stack.enter_context(background(SIMULATOR, "thermo-clink", "--link", folder / "analyser"))
+            stack.enter_context(
+                background(SIMULATOR, "--link", folder / "analyser", stdout=subprocess.DEVNULL)
+            )
             broker = stack.enter_context(Mosquitto(folder, users=dict([login])))
             subscriber = stack.enter_context(Subscriber(broker, login=login))
             while not (folder / "analyser").exists():
