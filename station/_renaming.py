@@ -33,8 +33,9 @@ def strays(events: Iterable[Event[Fact]], configured: Collection[str]) -> list[s
 def advice(old: str, configured: Collection[str]) -> str:
     new = next(iter(configured)) if len(configured) == 1 else "NEW"
     return (
-        f"the store has the history of {old}, which is not in the configuration, so its calibrations apply to "
-        f"nothing. If its id was changed, run `station rename {old} {new}`; if it has gone, `station retire {old}`."
+        f"the store has the history of {old}, which is not in the configuration, so its calibrations "
+        f"apply to nothing. If its id was changed, run `station rename {old} {new}`. If it has gone, "
+        f"run `station retire {old}`."
     )
 
 
@@ -49,7 +50,9 @@ def rename(ops: Operations, old: str, new: str, by: str) -> Event[Fact]:
     with store.writing():
         _must_have_left(ops, old)
         if new not in ops.config.methods:
-            raise InputError(f"'{printable(new[:64])}' is not in the configuration. {nearest(new[:64], ops.config.methods)}")
+            raise InputError(
+                f"'{printable(new[:64])}' is not configured. {nearest(new[:64], ops.config.methods)}"
+            )
         _refuse_overlap(ops, old, new)
         _bound_later_settings(ops, old, new)
         _move_samples(ops, old, new)
@@ -65,7 +68,12 @@ def rename(ops: Operations, old: str, new: str, by: str) -> Event[Fact]:
             new,
         )
         # With new numbers, the outputs send the values again under the new id.
-        db.run("UPDATE value SET analyser = ?, seq = seq + ? WHERE analyser = ?", new, store.values.last_seq(), old)
+        db.run(
+            "UPDATE value SET analyser = ?, seq = seq + ? WHERE analyser = ?",
+            new,
+            store.values.last_seq(),
+            old,
+        )
         db.run("UPDATE event SET analyser = ? WHERE analyser = ? AND kind != 'alarm'", new, old)
         db.run(
             "UPDATE event SET fact = json_set(fact, '$.owner', ?) "
@@ -86,8 +94,12 @@ def rename(ops: Operations, old: str, new: str, by: str) -> Event[Fact]:
 
 def _must_have_left(ops: Operations, old: str) -> None:
     if old in ops.config.methods:
-        raise InputError(f"{old} is still in the configuration. Change it there first, and restart the daemon.")
-    known = {event.analyser for event in ops.store.events.all() if not isinstance(event.fact, ev.Alarm)} - {""}
+        raise InputError(
+            f"{old} is still in the configuration. Change it there first, and restart the daemon."
+        )
+    known = {event.analyser for event in ops.store.events.all() if not isinstance(event.fact, ev.Alarm)} - {
+        ""
+    }
     if old not in known:
         raise InputError(f"the store has no history of '{printable(old[:64])}'. {nearest(old[:64], known)}")
 
@@ -107,7 +119,9 @@ def _refuse_overlap(ops: Operations, old: str, new: str) -> None:
         hit = overlapping(starts, ends, *measured(new, day))
         shared += starts[hit][1:2].tolist()  # one may be the last poll before a restart
     files = [[e.fact for e in ev.of_kind(ops.history(name).events, ev.Imported)] for name in (old, new)]
-    shared += [max(a.start, b.start) for a in files[0] for b in files[1] if a.start < b.end and b.start < a.end]
+    shared += [
+        max(a.start, b.start) for a in files[0] for b in files[1] if a.start < b.end and b.start < a.end
+    ]
     if shared:
         raise InputError(
             f"{old} and {new} both have measurements at {iso(min(shared))}, so they cannot be one analyser. "
@@ -118,8 +132,8 @@ def _refuse_overlap(ops: Operations, old: str, new: str) -> None:
 def _bound_later_settings(ops: Operations, old: str, new: str) -> None:
     """An id's first settings hold for all time, which must not come to mean the other id's time too."""
     db = ops.store.db
-    sql = "SELECT analyser FROM event WHERE kind = 'settings' AND analyser IN (?, ?) GROUP BY 1 ORDER BY min(id)"
-    for (later,) in db.run(sql, old, new)[1:]:
+    sql = "SELECT analyser FROM event WHERE kind = 'settings' AND analyser IN (?, ?) GROUP BY 1"
+    for (later,) in db.run(f"{sql} ORDER BY min(id)", old, new)[1:]:
         covered = ops.store.progress.coverage(later, HOUR)
         db.run(
             "UPDATE event SET fact = json_set(fact, '$.start', ?) "

@@ -38,6 +38,8 @@ COMMANDS = {
     "reprocess": "past:reprocess",
     "import": "import_file:import_file",
     "export": "export:export",
+    "rename": "_rename:rename",
+    "retire": "_rename:retire",
     "clock": "_clock:app",
     "backup": "backup:backup",
     "explain": "explain:explain",

@@ -14,7 +14,9 @@ from station.cli.entering import write
 from station.config import load_config
 from station.errors import InputError
 
-OldArgument = Annotated[str, typer.Argument(help="The id that the store knows, and the configuration no longer.")]
+OldArgument = Annotated[
+    str, typer.Argument(help="The id that the store knows, and the configuration no longer.")
+]
 
 
 def rename(
@@ -29,7 +31,9 @@ def rename(
     write(config, by, as_json, lambda ops, who: _renaming.rename(ops, old, new, who))
 
 
-def retire(old: OldArgument, config: ConfigOption = None, by: ByOption = None, as_json: JsonOption = False) -> None:
+def retire(
+    old: OldArgument, config: ConfigOption = None, by: ByOption = None, as_json: JsonOption = False
+) -> None:
     """Say that an analyser has gone, and clear its MQTT topics. Its history stays in the store."""
     _not_polled(config, old)
     write(config, by, as_json, lambda ops, who: _renaming.retire(ops, old, who))

@@ -9,6 +9,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 
+from station import _renaming
 from station._future import EARLIEST as EARLIEST
 from station.config import Config
 from station.doctor.findings import Finding
@@ -31,7 +32,10 @@ def examine(config: Config, now: float) -> Iterator[tuple[str, Finding]]:
             with Store(config.station.data_dir) as store:
                 store.check()
                 newest = max(filter(None, map(store.samples.newest, config.methods)), default=None)
+                strays = _renaming.strays(store.events.all(), config.methods)
             yield "disk", Finding("store", "ok", "it opens")
+            for old in strays:
+                yield "disk", Finding("analysers", "warning", _renaming.advice(old, config.methods))
         except StationError as error:
             yield "disk", Finding("store", "fail", str(error))
     yield "disk", _sqlite(sqlite3.sqlite_version_info)

@@ -97,6 +97,10 @@ def _other(fact: Fact) -> str:
             return f"Settings put in force{since + until or ' for all time'}"
         case ev.Alarm():
             return f"{fact.severity.capitalize()} {fact.name} {'raised' if fact.raised else 'cleared'}"
+        case ev.Renamed():
+            return f"Renamed from {fact.old}"
+        case ev.Retired():
+            return f"Analyser {fact.old} retired"
         case ev.Command():
             return f"Remote command {fact.action}, id {fact.command_id}"
     return fact.kind.replace("-", " ").capitalize()

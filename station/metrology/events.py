@@ -376,6 +376,20 @@ class PollingStarted(Fact):
     retractable = False
 
 
+class Retired(Fact):
+    """The id `old` has left the configuration for good."""
+
+    kind = "retired"
+    retractable = False
+    old: Name
+
+
+class Renamed(Retired):
+    """All that was recorded of `old`, apart from its alarms, now bears this event's analyser."""
+
+    kind = "renamed"
+
+
 class ClockDoubt(Span):
     """Stamps in this span may be wrong."""
 

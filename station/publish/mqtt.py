@@ -9,8 +9,10 @@ from typing import Any
 
 from station.config.outputs import MqttConfig
 from station.daemon.context import Station
-from station.metrology.events import Alarm, CheckStarted, Event, Fact, Result
+from station.metrology.events import Alarm, CheckStarted, Event, Fact, Result, Retired, of_kind
 from station.metrology.flags import Flag
+from station.metrology.periods import PERIODS
+from station.metrology.units import POLLUTANTS
 from station.publish import output
 from station.publish._entries import needs_log, to_send
 from station.publish._limits import Limits, encoded, fitted
@@ -87,13 +89,14 @@ class MqttOutput(Output):
         events: Sequence[Event[Fact]],
         current: Sequence[Value],
     ) -> None:
-        retained = set(current)
+        retained = {value for value in current if value.analyser in self.station.config.methods}
         messages = [Message(self._topic(v), encoded(value_record(self.id, v)), v in retained) for v in values]
         # A withdrawn value may be the retained one. If an older one is left, that takes its place instead.
         withdrawn = {self._topic(value) for value in values if value.flags & Flag.WITHDRAWN.value}
-        messages += [
-            Message(topic, b"", True) for topic in sorted(withdrawn - set(map(self._topic, current)))
-        ]
+        cleared = withdrawn - set(map(self._topic, current))
+        for old in {e.fact.old for e in of_kind(events, Retired)} - set(self.station.config.methods):
+            cleared |= {f"{self._root}/{old}/{period}/{name}" for period in PERIODS for name in POLLUTANTS}
+        messages += [Message(topic, b"", True) for topic in sorted(cleared)]
         log = await self.station.read(lambda ops: ops.store.events.judged()) if needs_log(events) else []
         await broker.send(messages + self._fitting(events, log))
         if events:

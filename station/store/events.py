@@ -1,4 +1,4 @@
-"""The event log. Nothing in it is ever changed, so what has been read once is kept in memory."""
+"""The event log. Only a rename changes what is in it, so what has been read once is kept in memory."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from station.metrology.criteria import Limits
-from station.metrology.events import KINDS, Alarm, Command, Event, Fact, Rejudged
+from station.metrology.events import KINDS, Alarm, Command, Event, Fact, Rejudged, Renamed
 from station.metrology.history import History
 from station.store.connection import Connection, damaged
 
@@ -51,6 +51,9 @@ class EventLog:
             except (KeyError, ValueError, TypeError) as error:
                 raise damaged(self._db.path, f"event {number} cannot be read") from error
             _facts[kind, text] = fact
+            if last and isinstance(fact, Renamed):  # the one thing that changes earlier events
+                self.forget_after(0)
+                return self.all()
             self._events.append(Event(number, analyser, at, recorded, by, fact))
             if not isinstance(fact, _ASIDE):
                 self._histories = {

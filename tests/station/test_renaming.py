@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from station import _renaming
+from station.config import load_config
 from station.daemon.context import Pace
 from station.doctor import host
-from station.config import load_config
 from station.metrology import events as ev
 from tests.support.keeping import DAY_1, Kept, calibration
 from tests.support.rig import T0, operations, rig, stored, until
@@ -31,7 +31,10 @@ async def test_it_is_noticed_and_its_history_and_topics_follow(tmp_path):
             edit(r.path, "nox1", "roadside")
             async with r.running(pace=pace) as station:
                 await r.clock.advance(1500)
-                assert "station rename nox1 roadside" in station.alarms.standing["", "unknown_analyser:nox1"].text
+                assert (
+                    "station rename nox1 roadside"
+                    in station.alarms.standing["", "unknown_analyser:nox1"].text
+                )
                 assert stored(r.path, "quarter", analyser="roadside")[-1]["value_ppb"] == 20
                 with operations(r.path, r.clock.now) as ops:
                     _renaming.rename(ops, "nox1", "roadside", "day-shift")
@@ -61,14 +64,15 @@ def warnings(hut):
 
 
 def test_todays_settings_do_not_reach_back_with_the_new_id(kept):
-    before = kept.hours()
+    before = stored(kept.config, "hour")
     kept.configure("range_no2_ppb = 10")
     edit(kept.config, "nox1", "roadside")
     kept.take("2025-03-05", 24, "5min", no=10, nox=30)
     assert len(warnings(kept)) == 1
     kept.do("rename nox1 roadside")
-    assert kept.hours()[:48] == [hour | {"analyser": "roadside"} for hour in before]
-    assert "above_range" in kept.hours()[-1]["flags"]
+    after = stored(kept.config, "hour", analyser="roadside")
+    assert after[:48] == [hour | {"analyser": "roadside"} for hour in before]
+    assert "above_range" in after[-1]["flags"]
     assert not warnings(kept)
 
 
@@ -85,7 +89,13 @@ def test_two_analysers_are_not_made_one(kept):
 
 @pytest.mark.parametrize(
     ("version", "outcome"),
-    [((3, 40, 1), "warning"), ((3, 44, 6), "ok"), ((3, 46, 1), "warning"), ((3, 51, 2), "warning"), ((3, 51, 3), "ok")],
+    [
+        ((3, 40, 1), "warning"),
+        ((3, 44, 6), "ok"),
+        ((3, 46, 1), "warning"),
+        ((3, 51, 2), "warning"),
+        ((3, 51, 3), "ok"),
+    ],
 )
 def test_the_doctor_knows_the_wal_reset_race(version, outcome):
     assert host._sqlite(version).outcome == outcome

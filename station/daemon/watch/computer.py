@@ -1,4 +1,4 @@
-"""The alarms of the outputs, the disk, and values that do not come."""
+"""The alarms of the outputs, the disk, unknown analysers, and values that do not come."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import contextlib
 import math
 import shutil
 
+from station import _renaming
 from station.daemon.context import Station
 from station.daemon.watch.steady import Steady
 from station.metrology.units import MINUTE, format_duration
@@ -22,12 +23,13 @@ class Computer:
     def __init__(self, station: Station, steady: Steady) -> None:
         self._station, self._steady, self._config = station, steady, station.config.alarms
         self._disk_seen = -math.inf
-        self._seq = -1
+        self._seq = self._events = -1
         self._newest: dict[str, tuple[int, int] | None] = {}  # each analyser's extent of quarter-hours
         self._read_since: dict[str, float] = {}  # its first reading since that changed
 
     async def look(self) -> None:
         self._outputs()
+        self._strays()
         await self._values()
         if (now := self._station.clock.monotonic()) - self._disk_seen >= DISK_EVERY_S:
             self._disk_seen = now
@@ -45,6 +47,18 @@ class Computer:
                 self._steady.set("", alarm, None)
             else:
                 self._steady.hold("", alarm)
+
+    def _strays(self) -> None:
+        station = self._station
+        if self._events != len(station.events):
+            self._events, names = len(station.events), station.config.methods
+            found = {
+                f"unknown_analyser:{old}": _renaming.advice(old, names)
+                for old in _renaming.strays(station.events, names)
+            }
+            standing = [name for _, name in station.alarms.standing if name.startswith("unknown_analyser:")]
+            for name in {*found, *standing}:
+                station.alarms.set("", name, found.get(name), "warning")
 
     async def _values(self) -> None:
         """Knows nothing of causes, and goes by the monotonic clock, so that it catches those unforeseen."""
