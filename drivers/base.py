@@ -171,6 +171,11 @@ class Gas:
         """The concentration of `species`."""
         return self.no_ppb if self.species == "no" else self.species_ppb
 
+    @property
+    def is_ozone(self) -> bool:
+        """Whether it comes from the ozone generator alone, with every cylinder shut."""
+        return self.species == "o3" and self.kind is not GasKind.ZERO
+
 
 class GasSource(ABC):
     """A calibrator, or anything else that can put test gas on an analyser's inlet."""
@@ -188,7 +193,7 @@ class GasSource(ABC):
         """Start `gas`, and return once the source confirms that it has taken the order."""
 
     async def verify(self, gas: Gas) -> float | None:
-        """Raise unless `gas` is still flowing and sound; return its NO in ppb where the source tells.
+        """Raise unless `gas` is still flowing and sound; return its `ppb` where the source tells.
 
         Call it once the gas has had time to settle, and again after the last reading.
         """

@@ -25,11 +25,11 @@ def _ozone(t: float, no: float, no2: float) -> Mixture:
 _ONE_CHAMBER = {"switching_seconds": 0.0}
 KINDS = {
     "nox": Kind({"no": "no", "no2": "no2", "nox": "nox"}, lambda t, no, no2: (no, no2), {}),
-    "o3": Kind({"o3": "no"}, _ozone, _ONE_CHAMBER | {"span_no_ppb": 200.0}),
+    "o3": Kind({"o3": "no"}, _ozone, _ONE_CHAMBER | {"span_no_ppb": 200.0, "range_ppb": 250.0}),
     "so2": Kind(
         {"so2": "no"},
         lambda t, no, no2: (0.8 + 0.02 * (no + no2), 0.0),
-        _ONE_CHAMBER | {"span_no_ppb": 300.0},
+        _ONE_CHAMBER | {"span_no_ppb": 300.0, "range_ppb": 376.0},
     ),
     "co": Kind(
         {"co": "no"},

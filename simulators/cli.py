@@ -17,7 +17,7 @@ from typing import Any
 from simulators._gases import KINDS, kerbside
 from simulators.air import Air, ConstantAir, ReplayedAir
 from simulators.arguments import parser
-from simulators.calibrator import CalibratorModel, serve_calibrator
+from simulators.calibrator import CalibratorModel, CalibratorSettings, serve_calibrator, stored_blends
 from simulators.errors import SimulatorError
 from simulators.model import AnalyserModel
 from simulators.protocols import PROTOCOLS, protocol_options, serve
@@ -59,7 +59,7 @@ async def _run(args: Namespace) -> None:
         )
         served: dict[str, Any] = {"driver": server.driver, "url": server.url, "options": server.options}
         if args.calibrator:
-            blender = CalibratorModel([model])
+            blender = _calibrator(model)
             if args.calibrator_fault:
                 blender.fail(args.calibrator_fault)
             source = await stack.enter_async_context(
@@ -85,6 +85,14 @@ def _settings(args: Namespace, protocol: str) -> tuple[AnalyserSettings, dict[st
     for name, value in args.set:
         (options if name in protocol_options(protocol) else changes)[name] = value
     return changed_settings(AnalyserSettings.ideal() if args.ideal else AnalyserSettings(), changes), options
+
+
+def _calibrator(model: AnalyserModel) -> CalibratorModel:
+    if model.measures in ("nox", "pm"):
+        return CalibratorModel([model])
+    top, span = model.settings.range_ppb, model.settings.span_no_ppb
+    sequences = stored_blends(top, span_ppb=span, calibration_ppb=span, species=model.measures)
+    return CalibratorModel([model], CalibratorSettings(sequences=sequences))
 
 
 def _air(args: Namespace) -> Air:

@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.base import Gas, GasKind, ProtocolError, RefusedError
-from drivers.gas.patterns import NO, O3, Command, Pattern, example, fill, fits, lines, match
+from drivers.gas.patterns import NO, O3, PPB, Command, Pattern, example, fill, fits, levels, lines, match
 from drivers.gas.source import try_all
 from drivers.gas.stored import MAX_GASES, GasName, StoredOptions, StoredSource
 from drivers.options import Table
@@ -65,8 +65,10 @@ class CommandsOptions(StoredOptions):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         idle = self.standby.read_back
-        if any(NO in text or O3 in text for text in (*self.standby.send, *idle, *idle.values())):
-            raise ValueError(f"standby has no concentration. Take {NO} and {O3} out of it.")
+        if any(
+            NO in text or O3 in text or PPB in text for text in (*self.standby.send, *idle, *idle.values())
+        ):
+            raise ValueError(f"standby has no concentration. Take {NO}, {O3} and {PPB} out of it.")
         for name, step in self.gases.items():
             if _implies(step.read_back, idle) or _implies(idle, step.read_back):
                 raise ValueError(f"{name} would read back as standby. Give answers that tell the two apart.")
@@ -88,8 +90,13 @@ class Commands(StoredSource[CommandsOptions]):
         step = self.options.gases.get(self._name(gas))
         if step is None:
             return super()._lacks(gas)
-        if step.takes(NO) and not gas.no_ppb and gas.kind is not GasKind.ZERO:
-            return f"{gas.name} has no concentration to put in for {NO}. Write the figure into its command."
+        for place in (NO, PPB, *[O3] * gas.is_ozone):
+            if step.takes(place) and not levels(gas)[place] and gas.kind is not GasKind.ZERO:
+                return f"{gas.name} has no concentration to put in for {place}. Write a figure in its place."
+        if self._name(gas) == gas.species != "no" and not (
+            step.takes(PPB) or (gas.is_ozone and step.takes(O3))
+        ):
+            return f"the step '{gas.species}' serves every level, so it must send {PPB}."
         return None
 
     async def _start(self, gas: Gas) -> None:
@@ -102,9 +109,7 @@ class Commands(StoredSource[CommandsOptions]):
         await try_all(partial(self._order, command, step.expect) for command in step.send)
 
     async def _not_flowing(self, gas: Gas) -> str | None:
-        return await self._differs(
-            self.options.gases[self._name(gas)].read_back, {NO: gas.no_ppb, O3: gas.o3_ppb}
-        )
+        return await self._differs(self.options.gases[self._name(gas)].read_back, levels(gas))
 
     async def _not_idle(self) -> str | None:
         return await self._differs(self.options.standby.read_back, {})
@@ -114,7 +119,7 @@ class Commands(StoredSource[CommandsOptions]):
         return [repr(line) for line, sound in answers if not fits(sound, line)]
 
     async def _actual_no_ppb(self, gas: Gas) -> float | None:
-        for question, answer in self.options.actual.items():
+        for question, answer in self.options.actual.items() if gas.species == "no" else ():
             line = await self._ask(question)
             if numbers := match(answer, line):
                 return numbers[NO]

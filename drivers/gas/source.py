@@ -29,7 +29,7 @@ class SourceOptions(Table):
 
     timeout: Seconds = Field(5.0, gt=0, le=120)  # for one reply
     confirm_timeout: Seconds = Field(30.0, ge=0, le=300)  # for an order to show in the read-back
-    tolerance_percent: float = Field(5.0, gt=0, le=100)  # between the NO asked for and the NO reported
+    tolerance_percent: float = Field(5.0, gt=0, le=100)  # between the level asked for and the level reported
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,7 @@ class ConfirmedSource(GasSource, Generic[Settings]):
         return None
 
     def refusal(self, gas: Gas) -> str | None:
-        if not (0 <= gas.no_ppb <= MAX_PPB and 0 <= gas.o3_ppb <= MAX_PPB):
+        if not (0 <= gas.ppb <= MAX_PPB and 0 <= gas.o3_ppb <= MAX_PPB):
             return f"{gas.name} is outside 0 to {MAX_PPB} ppb. Correct the check's concentrations."
         return self._lacks(gas)
 
@@ -132,20 +132,21 @@ class ConfirmedSource(GasSource, Generic[Settings]):
                 "Check the gas supplies, and that no timer or person changed the calibrator's step."
             )
         # With ozone on, no source says whether its figure is the NO before the reaction or after it.
-        if isinstance(gas, Stage) or gas.kind is GasKind.ZERO or gas.o3_ppb:
+        # Ozone itself is known only from a reference photometer.
+        if isinstance(gas, Stage) or gas.kind is GasKind.ZERO or gas.o3_ppb or gas.is_ozone:
             return None
         actual = await self._actual_no_ppb(gas)
         wanted = self._wanted_no_ppb(gas)
         if actual is not None and not (self._agrees(actual, wanted) if wanted else 0 < actual <= MAX_PPB):
             raise RefusedError(
-                f"the calibrator makes {actual:.1f} ppb of NO, which is not {gas.name}"
+                f"the calibrator makes {actual:.1f} ppb of {gas.species.upper()}, which is not {gas.name}"
                 f"{f' ({wanted:g} ppb)' if wanted else ''}. Check its step, its cylinder and its flows."
             )
         return actual
 
     def _wanted_no_ppb(self, gas: Gas) -> float:
         """0 where any concentration will do."""
-        return 0.0 if gas.kind is GasKind.SPAN else gas.no_ppb
+        return 0.0 if gas.kind is GasKind.SPAN else gas.ppb
 
     def _agrees(self, found: float, wanted: float) -> bool:
         return abs(found - wanted) <= wanted * self.options.tolerance_percent / 100

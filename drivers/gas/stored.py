@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection
+from dataclasses import asdict
 from typing import Annotated, ClassVar, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from drivers.base import Gas, GasKind
 from drivers.gas.source import LinkedSource, Seconds, SourceOptions, Stage
-from drivers.modbus.client import Framing
+from drivers.modbus.client import Framing, check_address
 from drivers.options import Table
 
 MAX_GASES = 100
@@ -45,6 +46,11 @@ class ModbusOptions(StoredOptions):
     address: int = Field(1, ge=0, le=255)
     framing: Framing | None = None
 
+    @model_validator(mode="after")
+    def _addressable(self, info: ValidationInfo) -> Self:
+        check_address(self.address, self.framing, (info.context or {}).get("url", ""))
+        return self
+
 
 Settings = TypeVar("Settings", bound=StoredOptions)
 
@@ -54,14 +60,18 @@ class StoredSource(LinkedSource[Settings]):
     serving_kinds: ClassVar[tuple[GasKind, ...]] = (GasKind.ZERO,)
 
     def _name(self, gas: Gas) -> str:
-        own = gas.name in self.options.gas_names() or gas.kind not in self.serving_kinds
-        return gas.name if own else gas.kind.value
+        """Another species takes a step of its own, such as o3-span, or else shares the plain one."""
+        own = gas.name if gas.species == "no" else f"{gas.species}-{gas.name}"
+        names = [own, gas.name]
+        if gas.kind in self.serving_kinds:
+            names = [own, gas.species, gas.name] if gas.kind is GasKind.SINGLE else [*names, gas.kind.value]
+        return next((name for name in names if name in self.options.gas_names()), own)
 
     def _lacks(self, gas: Gas) -> str | None:
-        if self._name(gas) in self.options.gas_names():
+        if (name := self._name(gas)) in self.options.gas_names():
             return None
-        return f"the calibrator has no step for {gas.name}. Add {gas.name} to its `gases`."
+        return f"the calibrator has no step for {name}. Add {name} to its `gases`."
 
     def preparation(self, gas: Gas) -> list[tuple[Gas, float]]:
         steps = [] if isinstance(gas, Stage) else self.options.prepare.get(self._name(gas), [])
-        return [(Stage(step.gas, gas.kind, gas.no_ppb, gas.o3_ppb), step.seconds) for step in steps]
+        return [(Stage(**asdict(gas) | {"name": step.gas}), step.seconds) for step in steps]

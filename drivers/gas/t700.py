@@ -45,4 +45,5 @@ class Flows:
             return str(self)
         if isinstance(gas, Stage) or gas.kind is GasKind.SPAN:  # a span may come from a permeation tube
             return None
-        return str(self) if (self.source_lpm > limits.idle_source_lpm) == (gas.kind is GasKind.ZERO) else None
+        shut = gas.kind is GasKind.ZERO or gas.is_ozone
+        return str(self) if (self.source_lpm > limits.idle_source_lpm) == shut else None

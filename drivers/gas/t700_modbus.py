@@ -65,7 +65,8 @@ class T700Modbus(StoredSource[T700ModbusOptions]):
         return (await self._flows()).not_idle(self.options)
 
     async def _warnings(self, gas: Gas) -> list[str]:
-        known = FLOW_WARNINGS | (OZONE_WARNINGS if gas.o3_ppb and not isinstance(gas, Stage) else {})
+        lit = (gas.o3_ppb or gas.is_ozone) and not isinstance(gas, Stage)
+        known = FLOW_WARNINGS | (OZONE_WARNINGS if lit else {})
         inputs = await self._modbus.read_bits("discrete", 0, max(known) + 1)
         return [
             f"{name} (input {number})"
@@ -75,7 +76,7 @@ class T700Modbus(StoredSource[T700ModbusOptions]):
 
     async def _actual_no_ppb(self, gas: Gas) -> float | None:
         # A titration adds the ozone generator's air, and it is not known whether the diluent flow counts it.
-        if self.options.cylinder_ppm is None or gas.kind is GasKind.TITRATION:
+        if self.options.cylinder_ppm is None or gas.kind is GasKind.TITRATION or gas.species != "no":
             return None
         flows = await self._flows()
         total_lpm = flows.source_lpm + flows.diluent_lpm

@@ -82,15 +82,17 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
         return [(stage, seconds) for stage, seconds in stages if seconds]
 
     def _wanted_no_ppb(self, gas: Gas) -> float:
-        if gas.kind is GasKind.SPAN:
-            return self.options.span_ppb or gas.no_ppb
-        return 0.0 if gas.kind is GasKind.ZERO else gas.no_ppb
+        if gas.kind is GasKind.SPAN:  # a calibrator that serves several gases has `span_ppb` for its NO
+            return (gas.species != "no" and gas.ppb) or self.options.span_ppb or gas.ppb
+        return 0.0 if gas.kind is GasKind.ZERO else gas.ppb
 
     def _lacks(self, gas: Gas) -> str | None:
         if gas.kind is GasKind.SPAN and not self._wanted_no_ppb(gas):
             return "the calibrator has no span concentration. Set its `span_ppb`."
-        if gas.kind in (GasKind.NO, GasKind.TITRATION) and not gas.no_ppb:
-            return f"{gas.name} has no NO concentration. Give the check one."
+        if gas.kind not in (GasKind.ZERO, GasKind.SPAN) and not gas.ppb:
+            return f"{gas.name} has no {gas.species.upper()} concentration. Give the check one."
+        if gas.is_ozone and self._wanted_no_ppb(gas) > MAX_OZONE_PPB:
+            return f"{gas.name} asks for over {MAX_OZONE_PPB} ppb of ozone. Lower it."
         if gas.o3_ppb > min(gas.no_ppb, MAX_OZONE_PPB):
             return f"{gas.name} asks for more ozone than NO, or over {MAX_OZONE_PPB} ppb. Lower the ozone."
         return None
@@ -101,10 +103,11 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
         if gas.kind is GasKind.ZERO:
             return {"AUTO_TARG_GAS_NAME": "ZERO", "AUTO_TARG_TOTAL_FLOW": flow}
         if gas.kind is not GasKind.TITRATION:
+            unit = "PPM" if gas.species == "co" else "PPB"
             return {
-                "AUTO_TARG_GAS_NAME": "NO",
-                "AUTO_TARG_GAS_UNITS": "PPB",
-                "AUTO_TARG_CONC": no_ppb,
+                "AUTO_TARG_GAS_NAME": gas.species.upper(),
+                "AUTO_TARG_GAS_UNITS": unit,
+                "AUTO_TARG_CONC": no_ppb / _PPB[unit],
                 "AUTO_TARG_TOTAL_FLOW": flow,
             }
         return {
@@ -146,16 +149,21 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
         mode = _mode(gas)
         if why := await self._not_in("GENERATE" if mode == "AUTO" else mode):
             return why
-        if mode != "GPTPS" and gas.kind is not GasKind.ZERO:
+        if mode != "GPTPS" and gas.kind is not GasKind.ZERO and not gas.is_ozone:
             target = await self._tags.number("CAL_GAS_PRI_TARGET") * await self._ppb_per_unit()
             if not self._agrees(target, self._wanted_no_ppb(gas)):
-                return f"its NO target is {target:g} ppb"
+                return f"its {gas.species.upper()} target is {target:g} ppb"
         # Without a photometer the target is a lamp voltage.
-        if mode == "GPT" and await self._tags.text("CAL_GAS_O3_UNITS") == "PPB":
+        if (mode == "GPT" or gas.is_ozone) and await self._tags.text("CAL_GAS_O3_UNITS") == "PPB":
             target = await self._tags.number("CAL_GAS_O3_TARGET")
-            if not self._agrees(target, gas.o3_ppb):
+            if not self._agrees(target, gas.o3_ppb or self._wanted_no_ppb(gas)):
                 return f"its ozone target is {target:g} ppb"
-        return (await self._flows()).not_making(gas, self.options)
+        if why := (await self._flows()).not_making(gas, self.options):
+            return why
+        diluting = mode == "AUTO" and gas.kind is not GasKind.ZERO
+        if diluting and (name := await self._tags.text("AUTO_TARG_GAS_NAME")) != gas.species.upper():
+            return f"its gas is {name[:40]!r}"
+        return None
 
     async def _not_idle(self) -> str | None:
         return await self._not_in("STANDBY") or (await self._flows()).not_idle(self.options)
@@ -166,7 +174,8 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
         return None if found == mode else f"its mode is {found[:40]!r}"
 
     async def _warnings(self, gas: Gas) -> list[str]:
-        names = self.options.warning_tags + (self.options.ozone_warning_tags if _mode(gas) == "GPT" else [])
+        lit = _mode(gas) == "GPT" or gas.is_ozone
+        names = self.options.warning_tags + (self.options.ozone_warning_tags if lit else [])
         return [name for name in names if await self._tags.flag(name)]
 
     async def _actual_no_ppb(self, gas: Gas) -> float:
@@ -175,7 +184,7 @@ class T700Rest(ConfirmedSource[T700RestOptions]):
     async def _ppb_per_unit(self) -> float:
         unit = await self._tags.text("CAL_GAS_PRI_UNITS")
         if unit not in _PPB:
-            raise RefusedError(f"the calibrator gives its NO in {unit[:40]!r}. Set its units to PPB.")
+            raise RefusedError(f"the calibrator gives its gas in {unit[:40]!r}. Set its units to PPB.")
         return _PPB[unit]
 
     async def _flows(self) -> Flows:

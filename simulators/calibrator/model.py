@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Protocol
 
@@ -13,11 +13,12 @@ MAX_SOURCE_LPM = 0.2
 MAX_FLOW_LPM = 20.0
 MAX_OZONE_PPB = 1000.0
 MAX_SEQUENCES = 100
+_CYLINDER_FACTORS = {"co": 100.0}  # how much stronger than the cylinder of NO
 
 
 class Inlet(Protocol):
     def feed(self, gas: tuple[float, float] | None, /) -> None:
-        """NO and NO2 in ppb, or None for ambient air."""
+        """NO and NO2 in ppb, or None for ambient air. Another gas comes in the place of NO."""
 
 
 class Action(StrEnum):
@@ -36,6 +37,7 @@ class Blend:
     no_ppb: float = 0.0
     o3_ppb: float = 0.0
     flow_lpm: float = 5.0
+    species: str = "no"  # what a dilution has in the place of NO: o3, so2 or co
 
 
 def stored_blends(
@@ -43,10 +45,11 @@ def stored_blends(
     range_no2_ppb: float = 261.0,
     span_ppb: float = 400.0,
     calibration_ppb: float = 400.0,
+    species: str = "no",
 ) -> dict[str, Blend]:
     """A sequence for each gas of the checks of EN 14211, at its ranges. Their order gives their numbers."""
     no_ppb = round(range_ppb / 2)
-    return {
+    blends = {
         "zero": Blend(Action.ZERO),
         "span": Blend(Action.DILUTE, span_ppb),
         "calibration": Blend(Action.DILUTE, calibration_ppb),
@@ -54,6 +57,9 @@ def stored_blends(
         "gpt-low": Blend(Action.TITRATE, no_ppb, round(0.5 * range_no2_ppb)),
         "gpt-high": Blend(Action.TITRATE, no_ppb, round(0.95 * range_no2_ppb)),
         **{f"level-{share}": Blend(Action.DILUTE, range_ppb * share / 100) for share in (20, 40, 60, 80, 95)},
+    }
+    return {
+        name: replace(b, species=species) if b.action is Action.DILUTE else b for name, b in blends.items()
     }
 
 
@@ -103,6 +109,7 @@ class CalibratorModel:
         self.on_power: Callable[[bool], None] = lambda on: None  # for whatever serves it
         self._faults: set[Fault] = set()
         self._steps = 0
+        self._made: dict[str, float] = {}
 
     def has(self, fault: Fault) -> bool:
         return fault in self._faults
@@ -153,7 +160,9 @@ class CalibratorModel:
     def indicated_no_ppb(self) -> float:
         """What it works out from its meters."""
         source, diluent = self.flows_lpm
-        return 1000 * self.settings.cylinder_ppm * source / (source + diluent) if source else 0.0
+        return (
+            self._cylinder_ppb(self.flowing) * source / (source + diluent) if self.flowing and source else 0.0
+        )
 
     @property
     def pressure_warning(self) -> bool:
@@ -161,9 +170,12 @@ class CalibratorModel:
         return self.has(Fault.LOW_PRESSURE) or (drawing and self.has(Fault.EMPTY_CYLINDER))
 
     def _source_lpm(self, blend: Blend) -> float:
-        if blend.action in (Action.ZERO, Action.PRESET_OZONE):
+        if blend.action in (Action.ZERO, Action.PRESET_OZONE) or blend.species == "o3":
             return 0.0
-        return blend.flow_lpm * blend.no_ppb / (1000 * self.settings.cylinder_ppm)
+        return blend.flow_lpm * blend.no_ppb / self._cylinder_ppb(blend)
+
+    def _cylinder_ppb(self, blend: Blend) -> float:
+        return 1000 * self.settings.cylinder_ppm * _CYLINDER_FACTORS.get(blend.species, 1.0)
 
     def _obey(self, blend: Blend | None, sequence: str | None) -> None:
         if self.has(Fault.IGNORES_COMMANDS) or self.has(Fault.DEAD):
@@ -179,27 +191,34 @@ class CalibratorModel:
             self._mix()
 
     def _mix(self) -> None:
-        output = None if self.flowing is None else self._composition(self.flowing)
-        if output != self.output:
-            self.output = output
+        made = {} if self.flowing is None else self._composition(self.flowing)
+        if made != self._made:
+            self._made, self.output = made, (made["no"], made["no2"]) if made else None
             for analyser in self.analysers:
-                analyser.feed(output)
+                measures = getattr(analyser, "measures", "nox")
+                analyser.feed(
+                    self.output if measures == "nox" or not made else (made.get(measures, 0.0), 0.0)
+                )
 
-    def _composition(self, blend: Blend) -> tuple[float, float]:
+    def _composition(self, blend: Blend) -> dict[str, float]:
+        """In ppb."""
         errors = self.settings
         source, diluent = self.flows_lpm
         source = max(0.0, source + errors.source_offset_lpm) if source else 0.0
-        no = 1000 * errors.cylinder_ppm * source / (source + diluent)
-        no *= (1 + errors.dilution_error_percent / 100) * (
+        level = self._cylinder_ppb(blend) * source / (source + diluent)
+        level *= (1 + errors.dilution_error_percent / 100) * (
             1 + errors.drift_percent_per_step / 100
         ) ** self._steps
-        impurity = no * errors.no2_impurity_percent / 100
-        no += errors.zero_air_no_ppb
-        lit = blend.action is Action.TITRATE and not self.has(Fault.OZONE_LAMP)
-        ozone = blend.o3_ppb * (1 + errors.ozone_error_percent / 100) if lit else 0.0
-        reacted = min(no, ozone * (errors.weak_lamp_percent / 100 if self.has(Fault.WEAK_LAMP) else 1))
-        no, no2 = no - reacted, impurity + reacted  # NO + O3 -> NO2 + O2, to completion
+        made = {"no": 0.0, blend.species: level}
+        made["no2"] = made["no"] * errors.no2_impurity_percent / 100
+        made["no"] += errors.zero_air_no_ppb
+        ozone = blend.o3_ppb if blend.action is Action.TITRATE else blend.no_ppb * (blend.species == "o3")
+        ozone *= 0.0 if self.has(Fault.OZONE_LAMP) else 1 + errors.ozone_error_percent / 100
+        ozone *= errors.weak_lamp_percent / 100 if self.has(Fault.WEAK_LAMP) else 1
+        reacted = min(made["no"], ozone)  # NO + O3 -> NO2 + O2, to completion
+        made |= {"no": made["no"] - reacted, "no2": made["no2"] + reacted, "o3": ozone - reacted}
         if self.has(Fault.SPENT_ZERO_AIR):
-            no2 += errors.spent_no2_ppb * diluent / (source + diluent)
+            made["no2"] += errors.spent_no2_ppb * diluent / (source + diluent)
         leak = errors.leak_percent / 100 if self.has(Fault.LEAK) else 0.0
-        return no + leak * (errors.room_air[0] - no), no2 + leak * (errors.room_air[1] - no2)
+        room = dict(zip(("no", "no2"), errors.room_air, strict=True))
+        return {gas: ppb + leak * (room.get(gas, 0.0) - ppb) for gas, ppb in made.items()}

@@ -33,6 +33,7 @@ def _own_keys(model: CalibratorModel, protocol: str) -> dict[str, Any]:
         case "commands":
             orders = {name: f"RUN {name}" for name in ("zero", "span") if name in sequences}
             orders |= {"no": "MAKE {no_ppb} 0", "titration": "MAKE {no_ppb} {o3_ppb}"}
+            orders |= {species: f"GAS {species} {{ppb}}" for species in ("o3", "so2", "co")}
             idle = {"STATE?": "STATE STANDBY", "FLOW?": "FLOW 0.000 *"}
             return {
                 "standby": {"send": "STOP", "expect": "OK", "read_back": idle},

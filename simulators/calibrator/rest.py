@@ -55,7 +55,7 @@ class T700Tags:
             "CAL_GAS_PRI_TARGET": self._target.no_ppb,
             "CAL_GAS_PRI_ACTUAL": model.indicated_no_ppb,
             "CAL_GAS_PRI_UNITS": "PPB",
-            "CAL_GAS_O3_TARGET": self._target.o3_ppb,
+            "CAL_GAS_O3_TARGET": self._target.no_ppb if self._target.species == "o3" else self._target.o3_ppb,
             "CAL_GAS_O3_UNITS": "PPB",
             "SYS_WARN_RESET": True,
             "SYS_WARN_MFC_PRESS": model.pressure_warning,
@@ -90,9 +90,11 @@ class T700Tags:
             no = ppb("GPT_NO_TARG_CONC", "GPT_NO_TARG_UNITS")
             o3 = ppb("GPT_O3_TARG_CONC", "GPT_O3_TARG_UNITS")
             return self.model.make(Blend(_TITRATIONS[mode], no, o3, float(tags["GPT_TARG_TOTAL_FLOW"])))
-        action = {"ZERO": Action.ZERO, "NO": Action.DILUTE}[tags["AUTO_TARG_GAS_NAME"]]
-        no = ppb("AUTO_TARG_CONC", "AUTO_TARG_GAS_UNITS") if action is Action.DILUTE else 0.0
-        return self.model.make(Blend(action, no, 0.0, float(tags["AUTO_TARG_TOTAL_FLOW"])))
+        name, flow = tags["AUTO_TARG_GAS_NAME"], float(tags["AUTO_TARG_TOTAL_FLOW"])
+        if name == "ZERO":
+            return self.model.make(Blend(Action.ZERO, flow_lpm=flow))
+        blend = Blend(Action.DILUTE, ppb("AUTO_TARG_CONC", "AUTO_TARG_GAS_UNITS"), 0.0, flow, name.lower())
+        return name in ("NO", "O3", "SO2", "CO") and self.model.make(blend)
 
     def described(self, name: str, value: str) -> dict[str, str]:
         properties = {

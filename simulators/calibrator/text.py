@@ -1,6 +1,7 @@
 """The calibrator behind lines of text. The words are our own, and no maker's.
 
-Orders are STOP, RUN name, and MAKE no_ppb o3_ppb. Questions are STATE?, FLOW?, CONC? and ALARM?.
+Orders are STOP, RUN name, MAKE no_ppb o3_ppb, and GAS species ppb.
+Questions are STATE?, FLOW?, CONC? and ALARM?.
 """
 
 from __future__ import annotations
@@ -36,11 +37,17 @@ class TextFrontEnd(FrontEnd):
                         Blend(Action.TITRATE if float(o3) else Action.DILUTE, float(no), float(o3))
                     ):
                         return "OK"
+            case ["GAS", "o3" | "so2" | "co" as species, ppb]:
+                with suppress(ValueError):
+                    if model.make(Blend(Action.DILUTE, float(ppb), species=species)):
+                        return "OK"
             case ["STATE?"]:
                 if model.shown is None:
                     return "STATE STANDBY"
                 if model.sequence is not None:
                     return f"STATE RUN {model.sequence}"
+                if model.shown.species != "no":
+                    return f"STATE GAS {model.shown.species} {model.shown.no_ppb:g}"
                 return f"STATE MAKE {model.shown.no_ppb:g} {model.shown.o3_ppb:g}"
             case ["FLOW?"]:
                 return f"FLOW {sum(model.flows_lpm):.3f} LPM"
