@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -121,14 +121,17 @@ class Operations:
                     paused = time.monotonic()
         return changed
 
-    def cover(self, analyser: str, imported: Event[ev.Imported], finest: int = QUARTER) -> None:
-        """Give an import's time its records. Where the time is new, today's settings apply to it."""
+    def cover(
+        self, analyser: str, imported: Event[ev.Imported], finest: int = QUARTER, runs: Sequence[Span] = ()
+    ) -> None:
+        """Give records to an import's time, or to its `runs` of data. Today's settings apply to new time."""
         start, end, events = imported.fact.start, imported.fact.end, self.history(analyser).events
         known = [(e.fact.start, e.fact.end) for e in of_kind(events, ev.Imported) if e.id != imported.id]
         known += [(event.at, math.inf) for event in of_kind(events, ev.PollingStarted)]
         with self.store.writing():
             self.adopt_settings(analyser, difference([(start, end)], known), imported.by)
-            self.store.progress.cover(analyser, start, end, finest, imported.id)
+            for run in runs or [(start, end)]:
+                self.store.progress.cover(analyser, *run, finest, imported.id)
 
     def adopt_settings(self, analyser: str, spans: list[Span], by: str = "") -> None:
         """Put the configuration's settings in force over `spans`, or over all time in an empty store."""

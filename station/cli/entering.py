@@ -12,6 +12,7 @@ import typer
 from station import logbook
 from station.cli.common import print_json, warn
 from station.cli.opening import opened, person
+from station.files._retracted import give_back
 from station.metrology import events as ev
 from station.metrology.budget import MOST_GAS_PERCENT
 from station.metrology.events import Event, Fact, Verdict
@@ -61,6 +62,8 @@ def write(
         changes = [(name, change) for name in touched for change in ops.store.values.changes(name, seq)]
         changed = sum(change.values for _, change in changes)
         warnings = [*_warnings(ops, event), *_once_verified(ops, changes)]
+        if isinstance(event.fact, ev.Retraction):
+            warnings += give_back(ops, event.fact)
     if as_json:
         print_json(logbook.entry(event) | {"values_changed": changed, "warnings": warnings})
     else:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,23 +13,31 @@ import typer
 from station.cli.common import AnalyserOption, ByOption, ConfigOption, JsonOption, print_json, warn
 from station.cli.opening import opened, person
 from station.errors import InputError
+from station.files import _answers
 from station.files.columns import ROLES
 from station.files.intake import Intake, take_in
-from station.files.marks import UNITS, unit_in
-from station.files.scan import Options
 from station.files.series import Understood, read_series
 from station.files.stamps import DateOrder
-from station.files.table import Hints, shown
+from station.files.table import shown
 from station.metrology.samples import Means
-from station.metrology.units import HOUR, parse_duration
-from station.text import nearest, printable
+from station.metrology.units import HOUR
+from station.operations import Operations
+from station.text import printable
 from station.times import iso
 
-_LABELS = {"timezone": "time zone", "date_order": "date order"}
+_Show = Callable[[str, float | None], None]
+
+_LABELS = {
+    **{"saved": "saved", "site": "site", "other_species": "not taken", "unit": "unit"},
+    **{"date_order": "date order", "stamp": "stamp", "timezone": "time zone", "step": "step"},
+}
 
 
 def import_file(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, space-padded text or xlsx.", readable=False)],
+    file: Annotated[
+        list[Path],
+        typer.Argument(help="One or more of CSV, TSV, padded text, xlsx or Parquet.", readable=False),
+    ],
     config: ConfigOption = None,
     analyser: AnalyserOption = None,
     unit: Annotated[str | None, typer.Option(help="ppb, ppm or ug/m3, where the file does not say.")] = None,
@@ -56,74 +63,96 @@ def import_file(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what was understood.")] = False,
     by: ByOption = None,
     as_json: JsonOption = False,
+    ignore: Annotated[
+        list[str] | None, typer.Option(help="A column to disregard, by name or number. May be repeated.")
+    ] = None,
+    save: Annotated[
+        bool,
+        typer.Option("--save", help="Keep these options for the analyser's later files with this header."),
+    ] = False,
+    forget: Annotated[bool, typer.Option("--forget", help="Drop the options saved for this header.")] = False,
 ) -> None:
-    """Take in a logger's file. Options are needed only for what the file leaves open."""
-    options = Options(
-        unit=None if unit is None else _unit(unit),
-        timezone=timezone,
-        stamp=stamp,
-        date_order=date_order,
-        step_s=None if step is None else _step(step),
-        columns=dict(map(_column, column or ())),
-        site=site,
-        good_status=good_status or (),
-        hints=Hints(encoding, {"point": ".", "comma": ","}.get(decimal or ""), sheet),
-    )
+    """Take in loggers' and networks' files. Options are needed only for what a file leaves open."""
+    typed = {
+        **{"unit": unit, "timezone": timezone, "stamp": stamp, "date-order": date_order, "step": step},
+        **{"column": column or None, "site": site, "good-status": good_status or None, "decimal": decimal},
+        **{"encoding": encoding, "sheet": sheet, "ignore": ignore or None},
+    }
+    given = {name: value for name, value in typed.items() if value is not None}
+    _answers.options(given)  # a bad option is reported once, and before any work
+    paths, who = [file] if isinstance(file, Path) else file, person(by)
+    summaries, errors = [], []
     with opened(config) as operations, _progress() as show:
         name = operations.config.analyser(analyser).id
-        options = replace(options, station_offset_s=operations.config.methods[name].utc_offset_s)
-        found = read_series(file, options, operations.now(), lambda share: show("Reading", share))
-        show("Storing", None)
-        intake = take_in(operations, name, file, found, person(by), dry_run)
+        for path in paths:
+            try:
+                summaries.append(_take(operations, name, path, given, show, who, dry_run, save, forget))
+            except InputError as error:
+                errors.append(str(error))
         show("Computing values", None)
         operations.refresh(name)
-    for warning in found.warnings:
-        warn(printable(warning))
-    summary = {"file": str(file), "analyser": name, "dry_run": dry_run, **_summary(found, intake)}
-    if as_json:
-        print_json(summary)
-    else:
-        _print(found, summary)
+    for number, summary in enumerate(summaries):
+        for warning in summary["warnings"]:
+            warn(printable(f"{summary['file']}: {warning}" if len(paths) > 1 else warning))
+        if not as_json:
+            print(end="\n" * bool(number))
+            _print(summary)
+    if as_json and summaries:
+        print_json(summaries if len(paths) > 1 else summaries[0])
+    if errors:
+        count = [f"{len(errors)} of {len(paths)} files were not imported."] * (len(paths) > 1)
+        raise InputError("\n".join(count + errors))
 
 
-def _unit(text: str) -> str:
-    if unit := unit_in(text):
-        return unit
-    raise InputError(f"--unit {shown(text)} is not known. Give one of {', '.join(UNITS)}.")
-
-
-def _step(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if 0.01 <= (seconds := parse_duration(text)) <= HOUR:
-            return seconds
-    raise InputError("--step should be a duration from 10ms to 1h, with its unit: 10s, 1min, 15min or 1h.")
-
-
-def _column(text: str) -> tuple[str, str]:
-    role, equals, name = text.partition("=")
-    if not equals:
-        raise InputError(f"--column {shown(text)} needs a role. Write it like --column no=NO_1.")
-    if (role := role.strip().lower()) not in ROLES:
-        raise InputError(f"--column has no role {shown(role)}. {nearest(role[:80], ROLES)}")
-    return role, name.strip()
+def _take(
+    operations: Operations,
+    analyser: str,
+    path: Path,
+    given: _answers.Answers,
+    show: _Show,
+    by: str,
+    dry_run: bool,
+    save: bool,
+    forget: bool,
+) -> dict[str, Any]:
+    """Read and store one file, and give the account of it."""
+    memory = _answers.Saved(operations.store, analyser)
+    saved = {} if forget else memory.recall(path, given)
+    answers = _answers.merged(saved, given)
+    options = _answers.options(answers, operations.config.methods[analyser].utc_offset_s)
+    reading = f"Reading {printable(path.name)}"
+    try:
+        found = read_series(path, options, operations.now(), lambda share: show(reading, share))
+        show("Storing", None)
+        intake = take_in(operations, analyser, path, found, by, dry_run)
+    except InputError as error:
+        used = f"\nThese saved answers were used, and --forget drops them: {_answers.typed(saved)}"
+        raise InputError(f"{error}{used * bool(saved)}") from None
+    if (save or forget) and not dry_run:
+        memory.keep(found.header, answers if save else {})
+        saved = answers if save else {}
+    if saved:
+        found.said["saved"] = _answers.typed(saved)
+    return {"file": str(path), "analyser": analyser, "dry_run": dry_run, **_summary(found, intake)}
 
 
 @contextlib.contextmanager
-def _progress() -> Iterator[Callable[[str, float | None], None]]:
+def _progress() -> Iterator[_Show]:
     """Gives a function that shows a stage and the share of it that is done, on a terminal only."""
     if not sys.stderr.isatty():
         yield lambda stage, share: None
         return
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
 
         def show(stage: str, share: float | None) -> None:
-            if not bar.tasks or bar.tasks[0].description != stage:
+            if not bar.tasks or bar.tasks[0].description != escape(stage):
                 for task in bar.task_ids:
                     bar.remove_task(task)
-                bar.add_task(stage, total=None if share is None else 1)
+                bar.add_task(escape(stage), total=None if share is None else 1)
             bar.update(bar.task_ids[0], completed=share)
 
         yield show
@@ -153,20 +182,22 @@ def _summary(found: Understood, intake: Intake) -> dict[str, Any]:
     }
 
 
-def _print(found: Understood, summary: dict[str, Any]) -> None:
-    kind, event = summary["kind"], summary["event"]
+def _print(summary: dict[str, Any]) -> None:
+    kind, event, columns = summary["kind"], summary["event"], dict(summary["columns"])
+    ignored = columns.pop("ignored", None)
     lines = [
-        ("file", f"{summary['file']}: {found.format}"),
-        ("columns", "; ".join(f"{role} {name}" for role, name in found.columns.items())),
-        *((_LABELS.get(key, key), text) for key, text in found.said.items()),
+        ("file", f"{summary['file']}: {summary['format']}"),
+        ("columns", "; ".join(f"{role} {name}" for role, name in columns.items())),
+        *[("ignored", ignored)] * bool(ignored),
+        *((label, summary[key]) for key, label in _LABELS.items() if key in summary),
         ("span", f"{summary['start']} to {summary['end']}"),
-        ("rows", f"{found.rows:,} read, {found.taken:,} taken"),
-        *(("left", f"{n:,} with {why} (from line {line})") for why, (n, line) in found.left.items()),
-        *(("flagged", f"{n:,} as {why}: kept, but in no value") for why, n in found.flagged.items()),
+        ("rows", f"{summary['rows']:,} read, {summary['taken']:,} taken"),
         *(
-            ("missing", f"{n:,} cells {shown(word) if word else 'empty'}")
-            for word, n in found.missing.items()
+            ("left", "{rows:,} with {reason} (from line {first_line})".format(**row))
+            for row in summary["left"]
         ),
+        *(("flagged", f"{n:,} as {why}: kept, but in no value") for why, n in summary["flagged"].items()),
+        *(("missing", f"{n:,} cells {shown(w) if w else 'empty'}") for w, n in summary["missing"].items()),
         *(("not new", f"{n:,} {kind} fall on {what}") for what, n in summary["covered"].items()),
     ]
     for label, text in lines:

@@ -3,102 +3,68 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from station.errors import InputError
+from station.files import _vocabulary as known
+from station.files._questions import Ask, column_name, refuse
+from station.files._species import SPECIES
+from station.files._stamp_columns import find_stamps, is_dated, names_a_time, stamp_cells
+from station.files._vocabulary import is_called, words
+from station.files.marks import unit_in
+from station.files.numbers import is_number
 from station.files.rows import Row
-from station.files.stamps import clock_only, date_fields, split_stamp
 from station.files.table import plain, shown
 from station.metrology.units import POLLUTANTS
 
-LABELS = {"no": "NO", "no2": "NO2", "nox": "NOx"}
+LABELS = {key: species.label for key, species in SPECIES.items()}
 ROLES = (*POLLUTANTS, "date", "time", "status", "species", "value", "site")
 
-
-def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-_LONG_NAMES = [
-    (re.compile(pattern), f" {short} ")
-    for pattern, short in (
-        (r"\b(as|als|en|como) (no2|nitrogen dioxide)\b", ""),
-        (r"nitrogen oxides|oxides of nitrogen|stick(stoff)?oxide|oxydes d azote|\bno x\b|\bnx(?=cnc)", "nox"),
-        (r"nitrogen dioxide|stickstoffdioxid|dioxyde d azote|\bn2(?=cnc)|\bno 2\b(?! \d)", "no2"),
-        (r"nitric oxide|nitrogen (mon)?oxide|stickstoffmonoxid|monoxyde d azote", "no"),
-    )
-]
-_SPECIES = re.compile(
-    r"(?:ref|raw|avg|mean|conc)?(no2|nox|no)(?:conc(?:entration)?|cnc\d?|avg|mean|raw|value|pp[bm]v?|ugm3)?"
+_FORMULA = re.compile(
+    rf"(?:ref|raw|avg|mean|conc)?({'|'.join(SPECIES)})"
+    r"(?:conc(?:entration)?|cnc\d?|avg|mean|raw|value|pp[bm]v?|ugm3)?"
 )
-# With one of these, a column is about a pollutant but is not its concentration.
-_NOT_CONCENTRATION = _set(
-    "std stdev stddev sd dev min max tmn tmx count n capture coverage unit units bkg background coef "
-    "coefficient slope offset offs range stab stability u unc uncertainty aqi index flow of temp pressure mv "
-    "ratio serial record row line sl sr id efficiency cnc2 nocnc2 noxcnc2 no2cnc2"
-)
-_STATUS = _set("status flag flags state mode qc qa qaqc qualifier quality")
-_ALARM = _set("alarm alarms fault faults error errors")
-_VALIDITY = _set("valid validity")
-_CALIBRATION = _set("cal calibration zero span")
-_MAINTENANCE = _set("maintenance service")
-_STATUS_FILLER = _set("general instrument analyser analyzer data code gas in is sample")
-STATUS_KINDS = {
-    "alarm": _ALARM,
-    "validity": _VALIDITY,
-    "calibration": _CALIBRATION,
-    "maintenance": _MAINTENANCE,
-    "status": _STATUS,
-}
-_ANY_STATUS = frozenset().union(*STATUS_KINDS.values())
-_TIME = re.compile(r"date|time|stamp|datum|zeit|fecha|hora|heure|\b(ts|utc|start|end|epoch|hour|data|ora)\b")
-_STAMP_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_START, _END = _set("start begin beginning from"), _set("end ending to until")
-_SPECIES_COLUMN = _set(
-    "species pollutant airpollutant parameter parametername component variable compound gas komponente "
-    "schadstoff polluant inquinante"
-)
-_VALUE_COLUMN = _set(
-    "value concentration conc result measurement samplemeasurement reading mean wert messwert valeur valore"
-)
-_UNIT_COLUMN = _set("unit units unitofmeasurement unitsofmeasure uom einheit")
-_SITE_COLUMN = _set("site sitename station stationid stationname location analyser analyzer samplingpoint")
-
-
-def words(text: str) -> list[str]:
-    text = re.sub("№|[Nn]º", " number ", text)  # normalising would make them 'No'
-    text = re.sub(r"</?su[bp]>", "", unicodedata.normalize("NFKC", text))
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|NO)", " ", text).lower()
-    text = re.sub(r"[\W_]+", " ", text)
-    for pattern, short in _LONG_NAMES:
-        text = pattern.sub(short, text)
-    return re.sub(r" +(?=cnc2)", "", text).split()
+_ABOUT_A_VALUE = known.NOT_CONCENTRATION | known.STATUS | known.UNIT
+_NO_VALUES = known.YEAR | known.MONTH | known.DAY | known.HOUR | known.PLACE | known.STATUS
+_STATUS_FILLER = known.FILLER | {"analyser", "analyzer", "station", *SPECIES}
+_SITE_FILLER = known.FILLER - {"data", "value"} | {"quality", "aqs"}
 
 
 def _named(text: str) -> str | None:
-    found = {match[1] for word in words(text) if (match := _SPECIES.fullmatch(word))}
+    found = {match[1] for word in words(text) if (match := _FORMULA.fullmatch(word))}
     return found.pop() if len(found) == 1 else None
 
 
-def pollutant(text: str) -> str | None:
+def _qualifiers(text: str) -> set[str]:
+    """The words of a name besides its pollutant and the manner in which that is given."""
+    own = {word for word in words(text) if not _FORMULA.fullmatch(word) and len(word) > 1}
+    return {word for word in own - known.MANNER - known.FILLER - known.VALUE if not unit_in(word)}
+
+
+def pollutant(text: str, among: Collection[str] = POLLUTANTS) -> str | None:
     """The pollutant whose concentration a name stands for."""
-    numbering = re.search(r"\bNo\.(?!\w)", text)
-    others = set(words(re.sub(r"\d[ _-]min", "", text))) & (_NOT_CONCENTRATION | _ANY_STATUS)
-    return None if numbering or others else _named(text)
+    found, own = _named(text), set(words(re.sub(r"\d[ _-]?min", "", text)))
+    if found == "no" and "no" in words(text.replace("itric", "").replace("xid", "")):
+        # It is also a word, and short for 'number'.
+        worded = re.search(r"\bNo\b", text) and _qualifiers(text)
+        if worded or re.search(r"\bNo\.(?!\w)", text) or own & (known.NUMBERED | known.SITE):
+            return None
+    return found if found in among and not own & _ABOUT_A_VALUE else None
 
 
 def header_score(row: Row, chosen: Mapping[str, str]) -> int:
-    """How much a row looks like the header of a time series."""
-    names = {plain(cell) for cell in row if len(cell) < 200}
-    worded = [cell for cell in row if len(cell) < 200 and not cell[:1].isdigit()]
-    species = {pollutant(cell) for cell in worded if re.search("n[o2x]|nitr|stick|azote", cell.lower())} - {
-        None
-    }
-    long = (3 if names & _SPECIES_COLUMN else 1) * bool(names & _VALUE_COLUMN)
-    timed = any(_TIME.search(" ".join(words(cell))) for cell in worded)
-    return max(len(species), long) + timed + sum(plain(name) in names for name in chosen.values() if name)
+    """How much a row looks like the header of a time series. A row of data scores -1."""
+    filled = [cell.strip() for cell in row if cell.strip() and len(cell) < 200]
+    if any(map(is_dated, filled)) or (filled and all(map(is_number, filled))):
+        return -1
+    worded = [cell for cell in filled if not cell[0].isdigit()]
+    species = {pollutant(cell, SPECIES) for cell in worded} - {None}
+    roles = [any(is_called(cell, role) for cell in worded) for role in (known.SPECIES_COLUMN, known.VALUE)]
+    timed = any(map(names_a_time, worded)) or any(is_called(cell, known.YEAR) for cell in worded)
+    asked = sum(plain(name) in map(plain, filled) for name in chosen.values() if name)
+    return max(len(species), 3 if all(roles) else any(roles)) + timed + asked
 
 
 @dataclass(frozen=True)
@@ -116,176 +82,195 @@ class Columns:
     site: int | None = None
     units: dict[int, int] = field(default_factory=dict)  # from a column of values to that of its units
     statuses: list[Status] = field(default_factory=list)
+    end: tuple[int, ...] = ()  # like `stamp`, where the file gives both ends of a period
+    sites: tuple[int, ...] = ()  # all that tell sites apart, `site` first
 
     @property
     def used(self) -> list[int]:
         extra = [self.species, self.site, *self.units.values(), *(status.index for status in self.statuses)]
-        return sorted({*self.stamp, *self.values.values(), *(i for i in extra if i is not None)})
+        own = (*self.stamp, *self.end, *self.values.values(), *self.sites)
+        return sorted({*own, *(i for i in extra if i is not None)})
 
     def stamp_cells(self, cells: Mapping[int, Sequence[str]]) -> tuple[Sequence[str], Sequence[str] | None]:
-        parts = [cells[index] for index in self.stamp]
-        if len(parts) <= 2:
-            return parts[0], parts[1] if len(parts) == 2 else None
-        dates = ["-".join(map(str.strip, date)) for date in zip(*parts[:3], strict=True)]
-        return dates, [".".join(p.strip().zfill(2) for p in clock) for clock in zip(*parts[3:], strict=True)]
+        return stamp_cells(self.stamp, cells)
 
 
-def find_columns(header: Row, rows: Sequence[Row], chosen: Mapping[str, str]) -> Columns:
-    """`chosen` gives a role's column by name or number, or with an empty name, says that there is none."""
-    names = [plain(cell) for cell in header]
+def find_columns(
+    header: Row,
+    rows: Sequence[Row],
+    chosen: Mapping[str, str],
+    among: Collection[str] = POLLUTANTS,
+    ask: Ask = refuse,
+    hidden: Collection[int] = (),
+) -> Columns:
+    """`chosen` gives a role's column by name or number, or with an empty name, says that there is none.
+
+    Only the pollutants `among` are looked for, and never in the columns that are `hidden`.
+    """
     given = {role: _index(header, name) for role, name in chosen.items() if name}
+    rows = [["" if i in hidden else cell for i, cell in enumerate(row)] for row in rows]
+    names = ["" if i in hidden else name for i, name in enumerate(header)]
+    cells = [[row[i].strip() for row in rows if len(row) > i and row[i].strip()] for i in range(len(header))]
+    stamp, end, rivals = find_stamps(names, rows, {r: given[r] for r in ("date", "time") if r in given})
+    for role, candidates in rivals.items():
+        _only(header, role, candidates, ask)
+    if not stamp:
+        ask(
+            "time",
+            f"no column holds dates and times that can be read. The header is: {_listed(header)}. Write them "
+            "as 2026-03-01 10:00, or name the columns with --column date=NAME --column time=NAME.",
+        )
+    free = [i for i in range(len(header)) if i not in (*given.values(), *stamp, *end, *hidden)]
 
     def one(role: str, candidates: list[int]) -> int | None:
-        if role in chosen:
-            return given.get(role)
-        return _only(header, role, [i for i in candidates if i not in given.values()])
+        return given.get(role) if role in chosen else _only(header, role, candidates, ask)
 
-    def called(known: frozenset[str]) -> list[int]:
-        return [i for i, name in enumerate(names) if name in known]
+    def called(role: known.Words, filler: known.Words = known.FILLER) -> list[int]:
+        return [i for i in free if is_called(header[i], role, filler)]
 
-    def naming_pollutants() -> list[int]:
-        if any(map(pollutant, header)) or given.keys() & POLLUTANTS:
-            return []
-        cells = {(i, cell) for row in rows for i, cell in enumerate(row[: len(header)]) if cell[:1].isalpha()}
-        return sorted({i for i, cell in cells if pollutant(cell)})
-
-    long = called(_VALUE_COLUMN) or "value" in given
-    species = one("species", (called(_SPECIES_COLUMN) or naming_pollutants()) if long else [])
-    stamp = _stamp_columns(header, rows, given)
+    wide = {i: name for i in free if (name := _concentration(header, i, cells[i], stamp, among))}
+    numeric = [i for i in free if not _NO_VALUES.intersection(words(header[i]))]
+    numeric = [i for i in numeric if sum(map(is_number, cells[i])) * 2 > len(cells[i])]
+    value = called(known.VALUE, known.FILLER | known.MANNER - {"raw"})
+    species = given.get("species")
+    if "species" not in chosen and not wide and not given.keys() & SPECIES.keys():
+        naming = [i for i in free if any(_is_species(cell) for cell in set(cells[i]))]
+        titled = called(known.SPECIES_COLUMN)
+        species = one("species", [i for i in titled if i in naming][:1] or titled[:1] or naming)
+    values: dict[str, int | None] = {}
     if species is not None:
-        values = {"value": one("value", called(_VALUE_COLUMN))}
+        values["value"] = one("value", [i for i in value or numeric if i != species])
+        if not value and "value" not in chosen and (index := values["value"]) is not None:
+            ask(
+                "value",
+                f"if {shown(header[index])} holds the values, give {_naming('value', header, index)}.",
+            )
     else:
-        # 'No' before the time numbers the rows, and beside NO_1, NO_2 is a second NO.
-        found = [None if (c == "No" and i < stamp[0]) else pollutant(c) for i, c in enumerate(header)]
-        if "no1" in names:
-            found = ["no" if re.fullmatch(r"no[\W_]2", header[i].lower()) else p for i, p in enumerate(found)]
-        values = {name: one(name, [i for i, p in enumerate(found) if p == name]) for name in POLLUTANTS}
-    columns = Columns(stamp, {name: i for name, i in values.items() if i is not None}, species)
+        values = {name: one(name, [i for i in wide if wide[i] == name]) for name in among}
+        _ask_if_unlike(header, {n: i for n, i in values.items() if i is not None and n not in given}, ask)
+    columns = Columns(stamp, {n: i for n, i in values.items() if i is not None}, species, end=end)
     if not columns.values:
-        raise InputError(
-            f"no column is named for NO, NO2 or NOx. The header is: {_listed(header)}. "
-            "Name them with --column no=NAME --column nox=NAME, or in a table with a row for each "
-            "species, --column species=NAME --column value=NAME."
-        )
-    sites = called(_SITE_COLUMN)
-    columns.site = given.get("site") if "site" in chosen else (sites[-1] if sites else None)
-    _find_companions(header, columns, chosen, given)
+        _ask_for_values(header, among, ask)
+        if not (guess := value or numeric):
+            raise InputError("it has no column of numbers. Is it the right file?")
+        columns.values, columns.species = {next(iter(among)): guess[0]}, None
+    if not stamp:
+        raise InputError("it has no times.")
+    sites = [i for i in called(known.SITE, _SITE_FILLER) if i not in columns.used]
+    columns.sites = tuple([given["site"]] if "site" in given else [] if "site" in chosen else sites)
+    columns.site = next(iter(columns.sites), None)
+    _find_companions(names, cells, columns, chosen.get("status") != "", given.get("status"))
     return columns
 
 
-def _find_companions(header: Row, columns: Columns, chosen: Mapping[str, str], given: dict[str, int]) -> None:
+def _is_species(cell: str) -> bool:
+    return cell not in ("No", "no") and not _qualifiers(cell) and pollutant(cell, SPECIES) is not None
+
+
+def _concentration(
+    header: Row, index: int, cells: list[str], stamp: tuple[int, ...], among: Collection[str]
+) -> str | None:
+    name = header[index]
+    if name == "No":  # it may number the rows
+        counts = len(cells) > 2 and all(map(str.isdecimal, cells))
+        if index < min(stamp, default=0) or (
+            counts and all(int(b) - int(a) == 1 for a, b in pairwise(cells[:9]))
+        ):
+            return None
+    if re.fullmatch(r"no[\W_]2", name.lower()) and "no1" in map(plain, header):  # a second NO
+        return "no" if "no" in among else None
+    return pollutant(name, among)
+
+
+def _ask_if_unlike(header: Row, values: dict[str, int], ask: Ask) -> None:
+    """'Kerb NO' and 'Roof NOx' are two sites, and 'Flask no' beside 'NO2' is no gas."""
+    own = [_qualifiers(header[index]) for index in values.values()]
+    lone_no = "no" in values and (mine := _qualifiers(header[values["no"]])) and own.count(mine) < len(own)
+    if len({frozenset(words) for words in own if words}) > 1 or lone_no:
+        listed = " and ".join(shown(header[index]) for index in values.values())
+        naming = " ".join(_naming(name, header, index) for name, index in values.items())
+        ask(
+            "unlike",
+            f"{listed} may not be of one analyser at one site. If they are, give {naming}. "
+            f"To leave one out, give no name after its '=', as in --column {next(iter(values))}=.",
+        )
+
+
+def _ask_for_values(header: Row, among: Collection[str], ask: Ask) -> None:
+    *first, last = (LABELS[name] for name in among)
+    naming = " or ".join(f"--column {name}=NAME" for name in among)
+    ask(
+        "values",
+        f"no column is named for {', '.join(first)}{' or ' * bool(first)}{last}. The header is: "
+        f"{_listed(header)}. Name each one that it has with {naming}; or in a table with a row for each "
+        "species, with --column species=NAME --column value=NAME.",
+    )
+
+
+def _find_companions(
+    header: Row, cells: list[list[str]], columns: Columns, statuses: bool, status: int | None
+) -> None:
     """A status or unit column is about the pollutant that it names; if repeated, the one on its left."""
-    values = set(columns.values.values())
+    values, taken = set(columns.values.values()), {*columns.used, status}
     # Spreadsheets and data frames number repeated names: Status, Status.1, Status2.
     names = [re.sub(r"\d+$", "", plain(cell)) for cell in header]
-    own_export = header[:2] == ["schema", "station"]  # its flags only explain what `valid` says
     left = -1
-    for index, cell in enumerate(header):
-        named = _named(cell)
-        own = {re.sub(r"\d+$", "", w) for w in words(cell) if not _SPECIES.fullmatch(w)} - {""}
-        is_unit = names[index] in _UNIT_COLUMN or bool(named and own and own <= _UNIT_COLUMN)
-        is_status = bool(own & _ANY_STATUS) and (
-            own <= _ANY_STATUS | _STATUS_FILLER or _extends(cell, header, values)
-        )
-        if index in values or not (is_unit or is_status):
+    for index, name in enumerate(header):
+        kind = _status_kind(name, header, values)
+        only_units = cells[index] and all(unit_in(c) and len(words(c)) < 4 for c in set(cells[index]))
+        is_unit = is_called(name, known.UNIT, _STATUS_FILLER | {"conc"}) or (only_units and not kind)
+        if index in taken or not (is_unit or kind):
             left = index
             continue
-        about = columns.values.get(named, -1) if named else left if names.count(names[index]) > 1 else None
+        named = _named(name) if _named(name) != "no" or "NO" in name or "no" in columns.values else None
+        repeated = names.count(names[index]) > 1 or not is_called(
+            name, known.UNIT | known.STATUS, _STATUS_FILLER
+        )
+        about = columns.values.get(named, -1) if named else left if repeated else None
         if about is not None and about not in values:
             continue
         if is_unit:
             columns.units.update(dict.fromkeys(values if about is None else [about], index))
-        elif "status" not in chosen and not (cell == "flags" and own_export):
-            kind = next(kind for kind, known in STATUS_KINDS.items() if own & known)
+        elif statuses and kind:
             columns.statuses.append(Status(index, kind, about))
-    if "status" in given:
-        columns.statuses.append(Status(given["status"], "status", None))
+    if status is not None:
+        kind = _status_kind(header[status], header, values)
+        columns.statuses.append(Status(status, "status" if kind in (None, "alarm") else kind or "", None))
 
 
-def _extends(cell: str, header: Row, values: set[int]) -> bool:
-    """Whether a name is that of a column of values and a word more, as in Ref.NO and Ref.NO.flag."""
-    return any(words(cell)[:-1] == words(header[index]) for index in values)
+def _status_kind(name: str, header: Row, values: set[int]) -> str | None:
+    own = {word.rstrip("0123456789") for word in words(name)}
+    extends = any(words(name)[:-1] == words(header[index]) for index in values)  # Ref.NO, Ref.NO.flag
+    if not (extends or is_called(name, known.STATUS, _STATUS_FILLER)):
+        return None
+    if "state" in own and own & {"code", "name", "id"}:  # of a federation
+        return None
+    return next((kind for kind, said in known.STATUS_KINDS.items() if own & said), None)
 
 
-def _stamp_columns(header: Row, rows: Sequence[Row], given: dict[str, int]) -> tuple[int, ...]:
-    if "date" in given and "time" in given:
-        return given["date"], given["time"]
-    names = [plain(cell) for cell in header]
-    full: list[int] = []
-    dates: list[int] = []
-    clocks: list[int] = []
-    for index, cell in enumerate(header):
-        cells = [row[index] for row in rows if len(row) > index and row[index].strip()]
-        named = _TIME.search(" ".join(words(cell))) or index in (given.get("date"), given.get("time"))
-        parts = [
-            split_stamp(c) for c in cells if named or len(re.findall("[-/.:]", c.strip(" -"))) > 1 or ":" in c
-        ]
-        dated = [clock for date, clock in parts if date_fields(date)]
-        # A spreadsheet gives a time of day the date 1899-12-30, and a date the time 00:00.
-        if len(dated) * 2 > len(cells) and not any(date.startswith("1899") for date, _ in parts):
-            (full if any(clock.strip("0:. am") for clock in dated) else dates).append(index)
-        elif any(clock for _, clock in parts) or (
-            named and cells and all(clock_only(c) != "?" for c in cells[2:])
-        ):
-            clocks.append(index)
-    if (one := given.get("time", given.get("date"))) is not None:
-        if one in full or (one in dates and not clocks):
-            return (one,)
-        full, dates, clocks = ([], dates, [one]) if "time" in given else ([], [one], clocks)
-    if full:
-        return (_likeliest(header, "time", full),)
-    if dates and clocks:
-        return _likeliest(header, "date", dates), _likeliest(header, "time", clocks)
-    if set(_STAMP_PARTS[:4]) <= set(names):
-        return tuple(names.index(part) for part in _STAMP_PARTS if part in names)
-    if dates:
-        return (_likeliest(header, "time", dates),)
-    raise InputError(
-        f"no column holds dates and times that can be read. The header is: {_listed(header)}. Write them as "
-        "2026-03-01 10:00, or name the columns with --column date=NAME --column time=NAME."
-    )
+def _naming(role: str, header: Row, index: int) -> str:
+    return f"--column {role}={column_name(header, index)}"
 
 
-def _likeliest(header: Row, role: str, candidates: list[int]) -> int:
-    """Of several columns of times: the logger's own stamp, the one in UTC, the start of the period."""
-    for test in (
-        lambda name: _TIME.search(" ".join(name)),
-        lambda name: name == ["timestamp"],
-        lambda name: {"utc", "gmt"} & set(name),
-        lambda name: _START & set(name),
-        lambda name: not _END & set(name),
-    ):
-        candidates = [i for i in candidates if test(words(header[i]))] or candidates
-    _only(header, role, candidates)
-    return candidates[0]
-
-
-def stamp_side(name: str) -> str | None:
-    """'start' or 'end', where the name of a column of times says which."""
-    own = set(words(name))
-    return "start" if own & _START else "end" if own & _END else None
-
-
-def _only(header: Row, role: str, candidates: list[int]) -> int | None:
+def _only(header: Row, role: str, candidates: list[int], ask: Ask) -> int | None:
     if len(candidates) > 1:
         options = " or ".join(f"{shown(header[i])} (column {i + 1})" for i in candidates[:10])
-        first = header[candidates[0]]
-        example = first if header.count(first) == 1 and re.fullmatch(r"[\w.]+", first) else candidates[0] + 1
-        raise InputError(
+        ask(
+            role,
             f"{LABELS.get(role, 'the ' + role)} could be {options}. "
-            f"Say which, by name or number: --column {role}={example}."
+            f"Say which, by name or number: {_naming(role, header, candidates[0])}.",
         )
     return candidates[0] if candidates else None
 
 
-def _index(header: Row, name: str) -> int:
+def _index(header: Row, name: str, option: str = "--column") -> int:
     found = [i for i, cell in enumerate(header) if cell == name]
     if not found and name.isdecimal() and 1 <= int(name[:9]) <= len(header):
         return int(name) - 1
     found = found or [i for i, cell in enumerate(header) if plain(cell) == plain(name)]
     if len(found) != 1:
         raise InputError(
-            f"--column: there is {'more than one' if found else 'no'} column {shown(name)}. "
+            f"{option}: there is {'more than one' if found else 'no'} column {shown(name)}. "
             f"The header is: {_listed(header)}. Give one of these, or its number from 1."
         )
     return found[0]

@@ -18,7 +18,7 @@ from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period
 from station.metrology.samples import State
 from station.metrology.spans import Span, difference, union
-from station.metrology.units import DAY, POLLUTANTS, UNITS, commercial_round
+from station.metrology.units import DAY, POLLUTANTS, UNITS, Pollutant, commercial_round
 from station.operations import Operations
 from station.records import event_record, value_record
 from station.store import Store
@@ -83,7 +83,7 @@ class Selection:
     def eea(self) -> Iterator[Record]:
         return (row for _, row in self._eea_rows())
 
-    def reportnet(self, country: str, points: Mapping[str, Mapping[str, str]]) -> Iterator[Record]:
+    def reportnet(self, country: str, points: Mapping[str, Mapping[Pollutant, str]]) -> Iterator[Record]:
         """Reportnet 3's ObservationMeasurementResult. `points` has each analyser's ids, by pollutant."""
         for value, row in self._eea_rows():
             code, zone = row["PollutantCode"], dt.datetime.fromisoformat(row["Start"]).tzinfo

@@ -7,16 +7,21 @@ import math
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from station.errors import InputError
+from station.files._questions import option
 from station.files.overlap import IMPORTED, bounds, uncovered
 from station.files.series import Understood
+from station.files.table import shown
 from station.metrology.events import MAX_TEXT, Imported, of_kind
 from station.metrology.samples import Means, Samples
+from station.metrology.spans import Span
 from station.metrology.units import MINUTE, POLLUTANTS, QUARTER
 from station.operations import Operations
+from station.store.progress import LONGEST_GAP_IN_FILES_S
 from station.store.samples import packed
 from station.text import printable
 
@@ -46,6 +51,8 @@ def take_in(
         for event in imports:
             if sha256 and event.fact.sha256 == sha256:
                 _refuse_another_reading(path, event.id, store.events.detail(event.id), sums)
+            if found.site and not found.site_chosen:
+                _refuse_another_site(path, event.id, store.events.detail(event.id) or {}, found, sums)
         data, covered = uncovered(store, analyser, history.imports, found.data, until)
         intake = Intake(len(data.start if isinstance(data, Means) else data), covered)
         if IMPORTED in covered:
@@ -61,6 +68,8 @@ def take_in(
             rows=found.taken,
         )
         detail = {"format": found.format, "columns": found.columns, **found.said, "sums": sums}
+        detail["site_key"] = found.site
+        runs = _runs(data)
         chunks = packed(data) if isinstance(data, Samples) else []
         with store.writing():
             if operations.history(analyser).imports != history.imports:
@@ -69,9 +78,16 @@ def take_in(
             if isinstance(data, Means):
                 store.samples.add_means(analyser, event.id, data)
             store.samples.add_packed(analyser, event.id, chunks)
-            operations.cover(analyser, event, data.seconds if isinstance(data, Means) else QUARTER)
+            operations.cover(analyser, event, data.seconds if isinstance(data, Means) else QUARTER, runs)
         intake.event = event.id
         return intake
+
+
+def _runs(data: Samples | Means) -> list[Span]:
+    """The time that it covers, without its long gaps."""
+    starts, ends = bounds(data)
+    cuts = np.flatnonzero(starts[1:] - ends[:-1] > LONGEST_GAP_IN_FILES_S)
+    return list(zip(starts[[0, *cuts + 1]].tolist(), ends[[*cuts, -1]].tolist(), strict=True))
 
 
 def _sha256(path: Path) -> str:
@@ -91,6 +107,20 @@ def _sums(data: Samples | Means) -> dict[str, int]:
         for pollutant, values in columns.items()
         if not np.isnan(values).all()
     }
+
+
+def _refuse_another_site(
+    path: Path, event: int, detail: dict[str, Any], found: Understood, sums: dict[str, int]
+) -> None:
+    """Names can be compared only within one layout, and a sampling point's only for one pollutant."""
+    key = detail.get("site_key", ())
+    alike = key and detail["columns"].get("site") == found.columns.get("site")
+    if alike and sums.keys() & detail["sums"].keys() and tuple(key) != found.site:
+        raise InputError(
+            f"{path} is of the site {shown(found.said['site'])}, but event {event} imported "
+            f"{shown(detail['site'])}. Import it for another analyser, or if the two are one site, give "
+            f"{option('site', found.said['site'])}."
+        )
 
 
 def _refuse_another_reading(

@@ -10,6 +10,8 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
+from station.files._vocabulary import STATUS_KINDS, folded
+
 
 class Mark(IntFlag):
     """Why the source does not take a value for a measurement of ambient air."""
@@ -24,25 +26,56 @@ GOOD = Mark(0)
 UNITS = ("ppb", "ppm", "ppt", "ug/m3", "mg/m3")
 
 # A legacy code page can turn the micro sign and the raised 3 into any other sign.
-_PER_VOLUME = r"g[ ./_·]{0,2}(?:per )?n?m(?:\^?-?3|[^\x00-\x7f]|\?)"
+_PER_VOLUME = r"g[ ./_·-]{0,2}(?:per )?n?m(?:\^?-?3|[^\x00-\x7f]|\?)"
 _UNIT_PATTERNS = {
     "ppb": re.compile(r"ppbv?(?![a-z])|nmol[ /.]mol|parts per billion"),
     "ppm": re.compile(r"ppmv?(?![a-z])|[uμ]mol[ /.]mol|parts per million"),
     "ppt": re.compile(r"(?<![a-z])pptv?(?![a-z])|pmol[ /.]mol"),
-    "ug/m3": re.compile(rf"(?:[u?]|[^\x00-\x7f]|micro){_PER_VOLUME}|micrograms?[ /](?:per )?cubic"),
-    "mg/m3": re.compile(rf"m{_PER_VOLUME}"),
+    "ug/m3": re.compile(rf"(?:[u?]|[^\x00-\x7f]|micro){_PER_VOLUME}|micrograms?[ /](?:per )?cubic|мкг/м3"),
+    "mg/m3": re.compile(rf"m{_PER_VOLUME}|мг/м3|milligrams?[ /](?:per )?cubic"),
 }
 _CODES = [-200, -99, -99.9, -99.99, -999, -999.9, -999.99, -999.999, -6999, 6999, -7999, 7999, -8888, -32768]
 _NINES = [9999, 9999.9, 9999.99, 99999, 99999.9, 999999]
+_SOUND = "|".join(sorted(STATUS_KINDS["approval"] - {"validation"}))
+_INVALID = (
+    rf"(?:in|un|on|o|u|ne|nie|non? ?|not |nicht )(?:valid|{_SOUND})|invld|suspect|bad|rejected|ervenytelen"
+)
+# What shows, in any column, that a row is no measurement of air.
+NOT_AIR = re.compile(
+    rf"\b(?:{_INVALID}|[ck]alib\w*|zero|span|maint\w*|wartung|mantenimiento|manutenzione|fault|error|alarm)\b"
+)
 _WORDS = {
     GOOD: r"|ok|v|valid(ated)?|good|sampl(e|ing)|meas(ure|uring|urement)?|ambient|normal|none|na|nan|-+"
-    r"|ratified|verified|provisional",
-    Mark.CALIBRATION: r".*(\bcal|calib|zero|span|purge|audit|check|gpt).*",
-    Mark.MAINTENANCE: r".*(maint|service).*",
+    rf"|ratified|verified|provisional|{_SOUND}",
+    Mark.CALIBRATION: r".*(\bcal|[ck]alib|etalonn|taratura|zero|span|purge|audit|check|gpt).*",
+    Mark.MAINTENANCE: r".*(maint|service|wartung|manten|manut|onderhoud).*",
     Mark.ALARM: r"[-hl]{8}|(?=.*--)[-a-z]{8}|.*(alarm|fault|error|fail|warm).*",
-    Mark.INVALID: r"invalid|invld|suspect|bad|rejected|missing|no ?data|samp<|down|off",
+    Mark.INVALID: rf"{_INVALID}|missing|no ?data|samp<|down|off",
 }
-_NO, _YES = {"", "0", "false", "no", "n", "off", "ok", "none", "na"}, {"1", "true", "yes", "y", "on"}
+_NO = {
+    "",
+    "0",
+    "false",
+    "f",
+    "no",
+    "n",
+    "off",
+    "ok",
+    "none",
+    "na",
+    "non",
+    "nein",
+    "nee",
+    "nej",
+    "nei",
+    "nie",
+    "ne",
+    "ei",
+}
+_NO |= {"nao", "nem", "nu", "falsch", "faux", "falso", "не", "нет"}
+_YES = {"1", "true", "t", "yes", "y", "on", "oui", "ja", "si", "sim", "tak", "ano", "kylla", "igen", "da"}
+_YES |= {"wahr", "vrai", "vero", "verdadero", "да"}
+YES_OR_NO = _YES | _NO
 _UK_AIR = {"v": GOOD, "r": GOOD, "p": GOOD, "p*": GOOD, "n": GOOD, "s": Mark.INVALID}
 _VALIDITY = {"2": GOOD, "3": GOOD, "-1": Mark.INVALID, "-99": Mark.MAINTENANCE}  # the EEA's codes
 
@@ -59,8 +92,10 @@ def unit_in(text: str) -> str | None:
 
 
 def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    size = np.abs(values)
-    return np.isin(values, _CODES) | np.isin(size, _NINES) | (size >= 1e6)
+    coded = (values <= -99) | (values >= 6999)  # few are, so only those are looked up
+    size = np.abs(values[coded])
+    coded[coded] = np.isin(values[coded], _CODES) | np.isin(size, _NINES) | (size >= 1e6)
+    return coded
 
 
 def mark_of(cell: str, kind: str, good: Collection[str], uk_air: bool) -> Mark | None:
@@ -68,10 +103,11 @@ def mark_of(cell: str, kind: str, good: Collection[str], uk_air: bool) -> Mark |
     text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell.strip().lower())
     if text in good:
         return GOOD
-    if kind == "validity":
+    text = folded(text) if not units_in(text) else text
+    if kind in ("validity", "approval"):
         if text in _YES or text in _NO - {"", "ok", "na"}:
             return GOOD if text in _YES else Mark.INVALID
-        if text in _VALIDITY:
+        if text in _VALIDITY and (kind == "validity" or text.startswith("-")):
             return _VALIDITY[text]
     elif kind != "status":
         if text in _NO or not text.strip("-0"):
@@ -86,11 +122,9 @@ def mark_of(cell: str, kind: str, good: Collection[str], uk_air: bool) -> Mark |
     for mark, pattern in _WORDS.items():
         if re.fullmatch(pattern, text):
             return mark
-    if good:
-        return Mark.INVALID
     # Thermo's status word has its gas mode and its alarms in the low 18 bits.
     clear = re.fullmatch("[0-9a-f]{8}", text) and not int(text, 16) & 0x3FFFF
-    return GOOD if clear or not text.strip("0") else None
+    return GOOD if clear or not text.strip("0") else Mark.INVALID if good else None
 
 
 def mark_in_place_of_value(cell: str) -> Mark:

@@ -7,12 +7,13 @@ import datetime as dt
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from station.errors import InputError
+from station.files import _code_pages
 from station.text import unicode_encoding
 
 Row = list[str]
@@ -34,7 +35,6 @@ DELIMITERS = {
 _NAME_AND_UNIT = r"\S+(?: [(\[][^()\[\]]{1,30}[)\]])?"
 _WORD = re.compile(rf'"([^"]*)"|({_NAME_AND_UNIT})')
 _WORD_OR_STAMP = re.compile(rf'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ +\d+:\S+(?: [AP]M\b)?|{_NAME_AND_UNIT})')
-_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DEBRIS = re.compile("^[\0\ufeff]+|\x1a", re.MULTILINE)
 
 
@@ -43,7 +43,7 @@ def is_workbook(head: bytes) -> bool:
 
 
 class TextLines:
-    """A text file's lines. Bytes that are not UTF-8 are read as Windows-1252, and `encoding` then says so."""
+    """A text file's lines. Bytes that are not UTF-8 are read in their likeliest code page."""
 
     def __init__(self, file: BinaryIO, name: str, encoding: str | None) -> None:
         head = file.read(4096)
@@ -53,6 +53,7 @@ class TextLines:
         self.encoding = unicode_encoding(head) or encoding or "utf-8"
         if self.encoding == "utf-8" and (head.startswith((b"\x1f\x8b", b"%PDF")) or b"\0" in head[:64]):
             raise InputError(f"{name} is not a table. Unpack it, or save it as CSV or xlsx.")
+        self._guessed = False
         try:
             errors = "surrogateescape" if self.encoding.startswith("utf-8") else "replace"
             self._text = io.TextIOWrapper(file, self.encoding, errors)
@@ -60,28 +61,71 @@ class TextLines:
             raise InputError(f"unknown encoding '{encoding}'. Give one such as utf-8 or cp1250.") from None
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(iter(self._some, []))
+        return chain.from_iterable(map(_lines, self._chunks()))
+
+    def _chunks(self) -> Iterator[str]:
+        """The text in pieces of whole lines."""
+        return iter(self._some, "")
 
     def close(self) -> None:
         self._text.close()
 
-    def _some(self) -> list[str]:
+    def _some(self) -> str:
         try:
             text = self._text.read(500_000) + self._text.readline(MAX_LINE_CHARACTERS + 1)
         except UnicodeError:
             raise InputError(f"{self.name} is not {self.encoding}. Save it as UTF-8.") from None
         if not text.isascii() and re.search("[\udc80-\udcff]", text):
-            text, self.encoding = text.translate(_LEGACY), "windows-1252"
+            if not self._guessed:
+                self.encoding, self._guessed = _code_pages.guess(text), True
+            text = text.translate(_code_pages.letters(self.encoding))
         if "\0" in text or "\x1a" in text or "\ufeff" in text:
-            text = _DEBRIS.sub("", text)
-        lines = io.StringIO(text).readlines()
-        if lines and max(map(len, lines)) > MAX_LINE_CHARACTERS:
+            text = _DEBRIS.sub("", text) or "\n"
+        half = MAX_LINE_CHARACTERS // 2  # a line over the limit fills one such stretch
+        unbroken = any(text.find("\n", at, at + half) < 0 for at in range(0, len(text) - half, half))
+        if unbroken and max(map(len, _lines(text))) > MAX_LINE_CHARACTERS:
             raise InputError(
                 f"{self.name} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?"
             )
-        if len(lines) > 2 and not lines[-1].endswith("\n"):
-            self.cut_short = len(lines[-1]) + 1 < min(map(len, lines[-3:-1]))
-        return lines
+        if not text.endswith("\n") and len(last := text.rsplit("\n", 3)) > 2:
+            self.cut_short = len(last[-1]) < min(map(len, last[-3:-1]))
+        return text
+
+
+def _lines(text: str) -> list[str]:
+    return io.StringIO(text).readlines()
+
+
+class _Grid(Sequence[Row]):
+    """Rows of one width, held as columns. Making a list for each of millions of rows is what takes time."""
+
+    def __init__(self, columns: Sequence[Sequence[str]]) -> None:
+        self.columns = columns
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Row], width: int) -> _Grid:
+        whole = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
+        return cls(list(zip(*whole, strict=True)) or [()] * width)
+
+    @classmethod
+    def of_text(cls, text: str, delimiter: str, width: int) -> _Grid | None:
+        """What `split` makes of lines without quotation marks, if each has `width` cells and no padding."""
+        flat = text.replace("\n", f"{delimiter}\n{delimiter}")
+        if not text.endswith("\n") or text.startswith(" ") or (" " in text and f"{delimiter} " in flat):
+            return None
+        cells, height = flat.split(delimiter), text.count("\n")
+        if len(cells) != height * (width + 1) + 1 or cells[width :: width + 1].count("\n") != height:
+            return None
+        return cls([cells[index : -1 : width + 1] for index in range(width)])
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(list, zip(*self.columns, strict=True))
+
+    def __getitem__(self, place: Any) -> Any:
+        return [column[place] for column in self.columns]
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

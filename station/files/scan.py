@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
-from station.files.columns import LABELS, Status, find_columns, header_score, pollutant
-from station.files.dialects import IPORT, UK_AIR, recognise
-from station.files.marks import UNITS, Mark, is_missing_code, mark_in_place_of_value, mark_of, unit_in
-from station.files.numbers import DoubtfulNumber, NumberReader, is_number
-from station.files.rows import Row
+from station.files import _statuses
+from station.files._concentrations import Concentrations, mapped, species_in
+from station.files._days_in_rows import unfolded
+from station.files._questions import Ask, refuse
+from station.files._sites import Sites, named_in
+from station.files._stamp_columns import is_dated, stamp_cells
+from station.files.columns import LABELS, _index, find_columns, header_score, pollutant
+from station.files.dialects import IPORT, Dialect, _layout, recognise
+from station.files.marks import unit_in
+from station.files.numbers import NumberReader, is_number
+from station.files.rows import Row, _Grid
 from station.files.stamps import DateOrder, StampReader
-from station.files.table import Hints, Stream, shown
-from station.metrology.units import POLLUTANTS, UG_PER_PPB
+from station.files.table import Hints, Stream, plain, shown
+from station.metrology.units import POLLUTANTS
 
 MAX_ROWS = 12_000_000
 MISSHAPEN, UNDATED = "the wrong number of cells", "no readable date and time"
-_PPB_PER_UNIT = {"ppb": 1, "ppm": 1000, "ppt": 0.001, "ug/m3": 1, "mg/m3": 1000}
-_LOWEST_PPB = -500  # anything lower is some logger's code for a missing value
+_ABOVE, _TEXT = "a place above the header", "text in place of data"
 
 Cells = dict[int, Sequence[str]]
 
@@ -44,6 +51,8 @@ class Options:
     good_status: Sequence[str] = ()
     hints: Hints = field(default_factory=Hints)
     station_offset_s: int = 0  # where it is not 0, a time without a zone is less likely to be UTC
+    ignore: Sequence[str] = ()  # columns, by name or number
+    pollutants: Sequence[str] = POLLUTANTS  # those to read, as keys of SPECIES
 
 
 class Tally(dict[str, tuple[int, int]]):
@@ -61,20 +70,18 @@ class Tally(dict[str, tuple[int, int]]):
 class Scan:
     """Reads a table's rows. Concentrations come out in ppb; times are as written, in parts."""
 
-    def __init__(self, stream: Stream, options: Options) -> None:
-        self.stream, self.options, self.header = stream, options, stream.header
-        self._blocks = stream.blocks()
-        self._first = next(self._blocks, ((), []))
-        filled = [row for row in self._first[1] if any(map(str.strip, row))]
-        if not filled:
-            raise InputError("there are no rows under the header. Is it the right file?")
-        sample = filled[:40] + filled[40 :: len(filled) // 40 + 1]
-        self.columns = find_columns(self.header, sample, options.columns)
-        self._notes = self._notes_under_header(filled[:4])
+    def __init__(self, stream: Stream, options: Options, ask: Ask = refuse) -> None:
+        self.stream, self.options, self.ask = stream, options, ask
+        layout = _layout(stream.titles, stream.header)
+        self.header, self._blocks = unfolded(stream.header, stream._blocks(), _value_name(stream, layout))
+        self._first = next((block for block in self._blocks if any(map(any, block[1]))), ((), []))
+        self._notes, sample = _notes_and_sample([row for row in self._first[1] if any(map(str.strip, row))])
+        self.sites = Sites(options.site)
+        hidden = self._find_columns(layout, sample)
         stamp = self.columns.stamp
         self.dialect = recognise(
             stream.titles,
-            self.header,
+            stream.header,
             " ".join(self.header[i] for i in stamp),
             " ".join(row[i] for row in self._notes for i in stamp if i < len(row)),
         )
@@ -86,25 +93,44 @@ class Scan:
             self._width = min(self._width, Counter(map(len, sample)).most_common(1)[0][0])
         self._width = max(self._width, self.columns.used[-1] + 1)
         self._least_width = self._needed_width(sample)
+        watched = _statuses.unexplained(self.header[: self._width], sample, hidden, self.dialect)
+        watched = (index for index in watched if index not in self.columns.used)
+        self._watched = {index: _statuses.Worded() for index in watched}
+        self._statuses = {status: _statuses.Worded() for status in self.columns.statuses}
 
         self.stamps = StampReader()
         self.numbers = NumberReader(options.hints.decimal, stream.delimiter == ";")
-        self._good = {word.strip().lower() for word in options.good_status}
-        self._sites: set[str] = set()
+        self._concentrations = Concentrations(self, self._notes)
+        self._titled = next(filter(None, map(named_in, stream.titles)), None) if not self._padded else None
+        self._ends_at: tuple[int, str] | None = None  # the line on which something else begins, and what
         self._arrays: dict[str, array[Any]] = {}
-        self.rows = self.last_line = 0
         self.left = Tally()
+        self.left.add(_ABOVE, [n for n, row in enumerate(stream.titles, 1) if self._is_data(row)])
+        self.rows, self.last_line = sum(count for count, _ in self.left.values()), 0
         self.words: Counter[str] = Counter()  # what stood in place of numbers
         self.units: dict[str, set[str]] = {}
+        self.other_species: set[str] = set()
+        self.warnings: list[str] = []
 
-    def _notes_under_header(self, rows: list[Row]) -> list[Row]:
-        """Rows such as TOA5's units and processing, which hold neither a date nor a number."""
-        notes = []
-        for row in rows:
-            if any(map(is_number, row)) or any(c.strip()[:1].isdigit() for c in row):
-                break
-            notes.append(row)
-        return notes
+    def _find_columns(self, layout: Dialect, sample: list[Row]) -> set[int]:
+        """Returns the columns that are accounted for, as used or as set aside."""
+        options, names = self.options, [plain(name) for name in self.header]
+        hidden = {_index(self.header, name, "--ignore") for name in options.ignore}
+        hidden |= {index for index, name in enumerate(names) if name in layout.ignored}
+        if "site" not in options.columns and not self.stream.delimiter.startswith(" "):
+            hidden |= self.sites.other_columns(self.stream.titles, self.header, options.pollutants)
+        columns = find_columns(self.header, sample, options.columns, options.pollutants, self.ask, hidden)
+        if layout.sites and "site" not in options.columns:
+            columns.sites = tuple(names.index(name) for name in layout.sites if name in names)
+            columns.site = next(iter(columns.sites), None)
+        self.columns = columns
+        return hidden | set(columns.used)
+
+    def _is_data(self, title: Row) -> bool:
+        """A logger may write its header only at a restart. What the rows before it hold is not known."""
+        first = self.columns.stamp[0]
+        stamped = len(title) > max(first, 1) and (is_dated(title[first]) or is_number(title[first]))
+        return stamped and sum(bool(cell.strip()) for cell in title) > 1 and header_score(title, {}) < 0
 
     def _needed_width(self, sample: list[Row]) -> int:
         """A row may end early, but one without a number or a status that most rows have is cut or shifted."""
@@ -118,38 +144,43 @@ class Scan:
 
     def run(self, progress: Callable[[float], None]) -> None:
         for lines, rows in chain([self._first], self._blocks):
-            self._block(np.asarray(lines, np.int32), rows)
+            if rows:
+                self._block(np.arange(lines[0], lines[-1] + 1) if isinstance(lines, range) else lines, rows)
             if self.rows > MAX_ROWS:
                 raise InputError(f"it has over {MAX_ROWS:,} rows, which is the limit. Split it into parts.")
             progress(self.stream.fraction_read())
-        if self.options.site and self.options.site.casefold() not in map(str.casefold, self._sites):
-            sites = ", ".join(map(shown, sorted(self._sites)[:20])) or "none"
-            raise InputError(
-                f"no row is of the site {shown(self.options.site)}. Give --site one of: {sites}."
-            )
+        self.sites.settle(self.ask, self._titled)
+        self._concentrations.settle()
+        if "line" in self._arrays:
+            self._judge_words()
 
     def take(self, name: str) -> NDArray[Any]:
         """Hand over a column: line, date, clock, offset, species, a pollutant, or a pollutant's marks."""
         stored = self._arrays.pop(name, array("i"))
         return np.frombuffer(stored, stored.typecode)
 
+    def _view(self, name: str) -> NDArray[Any]:
+        return np.frombuffer(self._arrays[name], self._arrays[name].typecode)
+
     def _append(self, name: str, values: NDArray[Any]) -> None:
         # An array grows in place, where a list of blocks would need twice the memory to be joined.
         self._arrays.setdefault(name, array(values.dtype.char)).frombytes(values.tobytes())
 
-    def _block(self, lines: NDArray[np.int32], rows: list[Row]) -> None:
+    def _block(self, numbers: Sequence[int] | NDArray[Any], rows: Sequence[Row]) -> None:
+        lines, columns = np.asarray(numbers, np.int32), self.columns
         self.rows += len(rows)
         self.last_line = int(lines[-1])
-        if set(map(len, rows)) != {self._width}:
-            fits = [self._fits(row) for row in rows]
+        if not (isinstance(rows, _Grid) and len(rows.columns) == self._width):
+            fits = [len(row) == self._width or self._fits(row) for row in rows]
             self._set_aside(lines, rows, fits, MISSHAPEN)
-            lines = lines[fits]
-            rows = [row + [""] * (self._width - len(row)) for row in compress(rows, fits)]
-        cells: Cells = {i: [row[i] for row in rows] for i in self.columns.used}
-        dates, clocks = self.stamps.read(*self.columns.stamp_cells(cells))
+            lines, rows = lines[fits], _Grid.of_rows(list(compress(rows, fits)), self._width)
+        cells: Cells = {i: rows.columns[i] for i in (*columns.used, *self._watched)}
+        dates, clocks = self.stamps.read(*columns.stamp_cells(cells))
         keep = dates >= 0
         if not keep.all():
             self._set_aside(lines, rows, keep.tolist(), UNDATED)
+        if self._ends_at and (lines[keep] > self._ends_at[0]).any():
+            raise InputError("line {} starts {}. Split the file there.".format(*self._ends_at))
         for reason, wanted in self._selections(cells, keep):
             self.left.add(reason, lines[keep & ~wanted])
             keep &= wanted
@@ -158,163 +189,133 @@ class Scan:
             lines, dates, clocks = lines[keep], dates[keep], clocks[keep]
         if len(lines):
             self._append("line", lines)
-            self._append("date", dates)
-            self._append("clock", clocks.real)
-            self._append("offset", clocks.imag.astype(np.float32))
+            self._append_stamps("", dates, clocks)
+            if columns.end:
+                self._append_stamps("end ", *self.stamps.read(*stamp_cells(columns.end, cells)))
             self._values(lines, cells)
 
+    def _append_stamps(self, side: str, dates: NDArray[np.int32], clocks: NDArray[np.complex128]) -> None:
+        self._append(f"{side}date", dates)
+        self._append(f"{side}clock", np.where(dates < 0, np.nan, clocks.real))
+        self._append(f"{side}offset", clocks.imag.astype(np.float32))
+
     def _fits(self, row: Row) -> bool:
-        if self._padded:
-            return len(row) == self._width
-        return len(row) >= self._least_width and not "".join(row[self._width :]).strip()
+        return not self._padded and len(row) >= self._least_width and not "".join(row[self._width :]).strip()
 
-    def _set_aside(self, lines: NDArray[np.int32], rows: list[Row], keep: list[bool], reason: str) -> None:
+    def _set_aside(
+        self, lines: NDArray[np.int32], rows: Sequence[Row], keep: list[bool], reason: str
+    ) -> None:
         """Count the rows that are not kept. Blank ones, and a repeat of the header, are not rows of data."""
-        for line, row, kept in zip(lines.tolist(), rows, keep, strict=True):
-            if kept:
-                continue
-            cells = [cell.strip() for cell in row]
-            if (
-                not any(cells)
-                or row in self._notes
-                or list(filter(None, cells)) == list(filter(None, self.header))
-            ):
+        heading = [list(filter(None, map(str.strip, row))) for row in (self.header, *self._notes, [])]
+        for place in np.flatnonzero(np.logical_not(keep)).tolist():
+            line, cells = int(lines[place]), [cell.strip() for cell in rows[place]]
+            if list(filter(None, cells)) in heading:
                 self.rows -= 1
-            elif not any(map(is_number, cells)) and self._starts_another_table(cells):
-                raise InputError(
-                    f"line {line} starts a table with other columns or units. Split the file there."
-                )
-            else:
-                self.left.add(
-                    reason if any(c[:1].isdigit() for c in cells) else "text in place of data", [line]
-                )
+                continue
+            if (begun := self._begins(cells)) and (not self._ends_at or line < self._ends_at[0]):
+                self._ends_at = line, begun
+            stamp = "".join(cells[self.columns.stamp[0] :][:1])
+            worded = bool(stamp) and not any(map(str.isdigit, stamp))
+            self.left.add(_TEXT if worded or not any(c[:1].isdigit() for c in cells) else reason, [line])
 
-    def _starts_another_table(self, cells: Row) -> bool:
-        if len(cells) < self._width and header_score(cells, {}) < 3:
-            return False
-        names = sum(pollutant(cell) is not None for cell in cells)
+    def _begins(self, cells: Row) -> str | None:
+        """What a row begins that is not more of the same table. It does no harm if no data follow."""
+        if self._titled and (site := named_in(cells)) and site.casefold() != self._titled.casefold():
+            return f"another site, {shown(site)}"
+        if any(map(is_number, cells)) or (len(cells) < self._width and header_score(cells, {}) < 3):
+            return None
+        names = (
+            any(pollutant(cell, self.options.pollutants) for cell in cells) and header_score(cells, {}) > 1
+        )
         units = any(unit_in(cells[i]) for i in self.columns.values.values() if i < len(cells))
-        return units or (names > 0 and header_score(cells, {}) > 1)
+        return "a table with other columns or units" if names or units else None
 
-    def _selections(self, cells: Cells, dated: NDArray[np.bool_]) -> Iterator[tuple[str, NDArray[np.bool_]]]:
-        if self.columns.species is not None:
-            yield "another species", _mapped(cells[self.columns.species], lambda c: bool(pollutant(c)), bool)
-        if self.columns.site is not None:
-            column, site = cells[self.columns.site], self.options.site
-            self._sites.update(filter(None, map(str.strip, set(compress(column, dated.tolist())))))
-            if site:
-                yield "another site", _mapped(column, lambda c: c.strip().casefold() == site.casefold(), bool)
-            elif len(self._sites) > 1:
-                sites = ", ".join(map(shown, sorted(self._sites)[:20]))
-                raise InputError(f"it holds more than one site: {sites}. Choose one with --site.")
+    def _species(self, cell: str) -> int:
+        """Its place among the pollutants to read, or -1."""
+        found = species_in(cell, self.dialect.code_list)
+        return self.options.pollutants.index(found) if found in self.options.pollutants else -1
+
+    def _selections(self, cells: Cells, keep: NDArray[np.bool_]) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+        if (index := self.columns.species) is not None:
+            wanted = mapped(cells[index], self._species, np.int8) >= 0
+            if len(self.other_species) < _statuses.MOST_WORDS:
+                self.other_species.update(map(str.strip, compress(cells[index], (keep & ~wanted).tolist())))
+            yield "another species", wanted
+        if self.columns.sites:
+            yield "another site", self.sites.rows([cells[index] for index in self.columns.sites], keep)
 
     def _values(self, lines: NDArray[np.int32], cells: Cells) -> None:
-        species = None
-        if self.columns.species is not None:
-            species = _mapped(cells[self.columns.species], lambda c: POLLUTANTS.index(pollutant(c)), np.uint8)
-            self._append("species", species)
-        statuses = [
-            (status, self._marks(status, lines, cells[status.index])) for status in self.columns.statuses
-        ]
         for name, index in self.columns.values.items():
-            values = self._read_numbers(lines, cells, index)
-            units = self._row_units(lines, cells, index, ~np.isnan(values))
-            marks = np.zeros(len(lines), np.uint8)
-            if (gaps := np.isnan(values)).any():
-                marks[gaps] = _mapped(
-                    list(compress(cells[index], gaps.tolist())), mark_in_place_of_value, np.uint8
-                )
-            for status, found in statuses:
-                if status.column in (None, index):
-                    marks |= found
-            for each in (p for p in POLLUTANTS if name in (p, "value")):
-                own = (
-                    values if species is None else np.where(species == POLLUTANTS.index(each), values, np.nan)
-                )
-                mass = UG_PER_PPB[each]
-                factors = np.array([_PPB_PER_UNIT[unit] / (mass if "/" in unit else 1) for unit in UNITS])
-                ppb = own * factors[units]
-                if (impossible := ppb < _LOWEST_PPB).any():
-                    self._count_missing(cells[index], impossible)
-                    ppb[impossible] = np.nan
-                self._append(each, ppb)
+            own: dict[str, NDArray[np.bool_] | None] = {name: None}
+            if self.columns.species is not None:
                 self._append(
-                    f"{each} marks", marks if species is None else marks * (species == POLLUTANTS.index(each))
+                    "species", species := mapped(cells[self.columns.species], self._species, np.uint8)
                 )
-                self.units.setdefault(each, set()).update(UNITS[u] for u in np.unique(units[~np.isnan(own)]))
+                own = {key: species == place for place, key in enumerate(self.options.pollutants)}
+            for key, (values, marks) in self._concentrations.read(lines, cells, index, own).items():
+                self._append(key, values)
+                self._append(f"{key} marks", marks)
+        for status, column in self._statuses.items():
+            column.extend(cells[status.index])
+        for index, column in list(self._watched.items()):
+            column.extend(cells[index])
+            if len(column.cells) > _statuses.MOST_WORDS:
+                del self._watched[index]
 
-    def _read_numbers(self, lines: NDArray[np.int32], cells: Cells, index: int) -> NDArray[np.float64]:
-        column = cells[index]
-        try:
-            try:
-                values = self.numbers.read(column)
-            except DoubtfulNumber:
-                for other in self.columns.values.values():
-                    self.numbers.learn(cells[other])
-                values = self.numbers.read(column)
-        except DoubtfulNumber as error:
-            raise InputError(
-                f"on line {lines[error.index]}, {error}. Give --decimal comma or --decimal point."
-            ) from None
-        values[is_missing_code(values)] = np.nan
-        self._count_missing(column, np.isnan(values))
-        return values
-
-    def _count_missing(self, column: Sequence[str], missing: NDArray[np.bool_]) -> None:
-        for word, count in Counter(compress(column, missing.tolist())).items():
-            word = word.strip()[:20]
-            self.words[word if word in self.words or len(self.words) < 50 else "..."] += count
-
-    def _row_units(
-        self, lines: NDArray[np.int32], cells: Cells, index: int, measured: NDArray[np.bool_]
-    ) -> NDArray[np.int8]:
-        """Each row's place in UNITS: from its own cells, else the header, the option or a title."""
-        option = self.options.unit
-        stated = unit_in(" ".join(row[index] for row in (self.header, *self._notes) if index < len(row)))
-        units = np.full(len(lines), UNITS.index(stated) if stated else -1, np.int8)
-        sources = [s.index for s in self.columns.statuses if s.column in (None, index)]
-        for source in (*sources, self.columns.species, self.columns.units.get(index)):
-            if source is not None:
-                own = _mapped(cells[source], lambda c: UNITS.index(u) if (u := unit_in(c)) else -1, np.int8)
-                units = np.where(own >= 0, own, units)
-        if option and (wrong := measured & (units >= 0) & (units != UNITS.index(option))).any():
-            raise InputError(
-                f"it gives {shown(self.header[index])} in {UNITS[units[wrong][0]]}, "
-                f"but --unit says {option}. Leave --unit out, or correct the file."
-            )
-        if (open_ := measured & (units < 0)).any():
-            if not (fallback := option or self.dialect.unit):
-                raise InputError(
-                    f"it does not give the unit of {shown(self.header[index])} (line {lines[open_][0]}). "
-                    "Give --unit ppb, --unit ppm or --unit ug/m3."
-                )
-            units[open_] = UNITS.index(fallback)
-        return units
-
-    def _marks(self, status: Status, lines: NDArray[np.int32], column: Sequence[str]) -> NDArray[np.uint8]:
-        uk_air = self.dialect.name == UK_AIR
-        known = {cell: mark_of(cell, status.kind, self._good, uk_air) for cell in dict.fromkeys(column)}
-        if unknown := [cell for cell, mark in known.items() if mark is None]:
-            raise InputError(
-                f"column {shown(self.header[status.index])} has a status that is not known: "
-                f"{', '.join(map(shown, unknown[:8]))} (line {lines[column.index(unknown[0])]}). Give "
-                "--good-status for each one that marks a sound measurement, and the others count as invalid; "
-                "or give --column status= to ignore every status."
-            )
-        return _mapped(column, lambda cell: int(known[cell] or Mark(0)), np.uint8)
+    def _judge_words(self) -> None:
+        """Add what the statuses say to each pollutant's marks, and ask about columns that may say more."""
+        options, columns = self.options, self.columns
+        good = {word.strip().lower() for word in options.good_status}
+        measured = {key: ~np.isnan(self._view(key)) for key in options.pollutants if key in self._arrays}
+        for status, column in self._statuses.items():
+            about = [
+                key for key in measured if status.column in (None, columns.values.get(key, status.column))
+            ]
+            rows = np.any([measured[key] for key in about], axis=0)
+            marks, unknown = _statuses.marks(column, status, self.dialect, good, rows)
+            if unknown and options.columns.get("status") and status is not columns.statuses[-1]:
+                self.warnings.append(f"column {shown(self.header[status.index])} is not known, and not used.")
+            elif unknown:
+                first = next(number for cell, number in column.cells.items() if cell.strip() == unknown[0])
+                line = int(self._view("line")[np.argmax(column.numbers == first)])
+                _statuses.ask_about_statuses(self.header, status.index, unknown, line, self.ask)
+            for key in about:
+                own = columns.species is None or self._view("species") == options.pollutants.index(key)
+                self._view(f"{key} marks")[:] |= marks * own
+        series = list(measured.values())
+        for index, column in self._watched.items():
+            _statuses.ask_about_column(self.header, index, column, series, options.columns, self.ask)
 
     def described(self) -> dict[str, str]:
-        """The columns that were used, by role."""
+        """Every column, by its role."""
         columns = self.columns
-        roles = {"time": list(columns.stamp)} | {LABELS.get(n, n): [i] for n, i in columns.values.items()}
-        roles["species"] = [] if columns.species is None else [columns.species]
-        roles["status"] = [status.index for status in columns.statuses]
+        roles = {
+            "time": columns.stamp,
+            "end": [index for index in columns.end if index not in columns.stamp],
+            **{LABELS.get(name, name): [index] for name, index in columns.values.items()},
+            "species": [] if columns.species is None else [columns.species],
+            "unit": sorted(set(columns.units.values())),
+            "status": [status.index for status in columns.statuses],
+            "site": columns.sites,
+            "ignored": [i for i, name in enumerate(self.header) if name and i not in columns.used],
+        }
         return {
             role: ", ".join(shown(self.header[i]) for i in found) for role, found in roles.items() if found
         }
 
 
-def _mapped(cells: Sequence[str], function: Callable[[str], int], dtype: type) -> NDArray[Any]:
-    """`function` of each cell, worked out once for each different one."""
-    known = {cell: function(cell) for cell in set(cells)}
-    return np.fromiter(map(known.__getitem__, cells), dtype, len(cells))
+def _value_name(stream: Stream, layout: Dialect) -> str:
+    """What to call the numbers of a table that has no name for them."""
+    code = layout.code_in_name and re.search(layout.code_in_name, Path(stream.name).name)
+    return LABELS.get(species_in(code[1], layout.code_list) or "", "value") if code else "value"
+
+
+def _notes_and_sample(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows under the header that hold units and the like, and some that hold data, without a footer."""
+    if not rows:
+        raise InputError("there are no rows under the header. Is it the right file?")
+    first = next((n for n, row in enumerate(rows[:12]) if any(is_dated(c) or is_number(c) for c in row)), 0)
+    lead = next((i for i, cell in enumerate(rows[first]) if is_dated(cell) or is_number(cell)), 0)
+    some = rows[first : first + 40] + rows[first + 40 :: len(rows) // 40 + 1]
+    data = [row for row in some if any(map(str.isdigit, "".join(row[lead : lead + 1])))]
+    return rows[:first], data or some

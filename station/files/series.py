@@ -5,22 +5,26 @@ from __future__ import annotations
 import contextlib
 import gc
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
+from station.files._questions import asking, column_name
+from station.files._species import SPECIES
 from station.files.columns import LABELS, header_score
+from station.files.dialects import _without_header
 from station.files.marks import Mark
 from station.files.numbers import is_number
-from station.files.scan import MISSHAPEN, UNDATED, Options, Scan, Tally
-from station.files.table import open_table, shown
+from station.files.scan import _ABOVE, MISSHAPEN, UNDATED, Options, Scan, Tally
+from station.files.table import Stream, open_table, shown
 from station.files.timeline import place
 from station.metrology._screening.pair import telling_no2
 from station.metrology.samples import Floats, Means, Samples, State
-from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER, Pollutant
+from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER
 
 MAX_BYTES = 1_000_000_000
 _STATES = {Mark.ALARM: State.FAULT, Mark.CALIBRATION: State.CHECK, Mark.MAINTENANCE: State.SERVICE}
@@ -43,14 +47,17 @@ class Understood:
     flagged: dict[str, int]  # of those taken, how many are kept out of the values, by reason
     missing: dict[str, int]  # what stood in place of numbers, and how often
     warnings: list[str]
+    header: list[str] = field(default_factory=list)
+    site: tuple[str, ...] = ()  # what the file calls it, in lower case
+    site_chosen: bool = False
 
 
 @dataclass
 class _Rows:
     start: Floats
     lines: NDArray[np.int32]
-    ppb: dict[Pollutant, Floats]
-    marks: dict[Pollutant, Marks]
+    ppb: dict[Any, Floats]  # by key of SPECIES
+    marks: dict[Any, Marks]
 
     def keep(self, index: NDArray[np.bool_] | NDArray[np.intp]) -> None:
         self.start, self.lines = self.start[index], self.lines[index]
@@ -72,16 +79,30 @@ def read_series(
     path: Path, options: Options, now: float, progress: Callable[[float], None] = lambda share: None
 ) -> Understood:
     """Read a whole file. Rows dated more than a day after `now` are left out."""
-    with open_table(path, lambda row: header_score(row, options.columns), MAX_BYTES, options.hints) as stream:
+    with _opened(path, options) as stream:
         try:
-            scan = Scan(stream, options)
-            with _without_collection():
-                scan.run(progress)
-            return _understand(scan, now)
+            with asking() as ask:
+                scan = Scan(stream, options, ask)
+                with _without_collection():
+                    scan.run(progress)
+                found = _understand(scan, now)
         except InputError as error:
             if str(error).startswith(stream.name):
                 raise
             raise InputError(f"{stream.name}: {error}") from None
+    return found
+
+
+def _opened(path: Path, options: Options) -> contextlib.AbstractContextManager[Stream]:
+    def score(row: list[str]) -> int:
+        return header_score(row, options.columns)
+
+    return open_table(path, score, MAX_BYTES, options.hints, _without_header)
+
+
+def _header_of(path: Path, options: Options) -> list[str]:
+    with _opened(path, options) as stream:
+        return stream.header
 
 
 @contextlib.contextmanager
@@ -98,23 +119,19 @@ def _without_collection() -> Iterator[None]:
 
 def _understand(scan: Scan, now: float) -> Understood:
     left, lines = scan.left, scan.take("line")
-    if sum(left[reason][0] for reason in (MISSHAPEN, UNDATED) if reason in left) > len(lines):
+    if sum(left[reason][0] for reason in (MISSHAPEN, UNDATED) if reason in left) * 2 > scan.rows:
         raise InputError(
             f"most rows cannot be read: {left}. Each needs a date, a time and a cell per column."
         )
-    present = [p for p in POLLUTANTS if scan.units.get(p)]
+    present = [p for p in scan.options.pollutants if scan.units.get(p)]
     if not present:
-        cure = "Write the species as NO, NO2 and NOx." if "another species" in left else ""
-        raise InputError(
-            f"no row has a value of NO, NO2 or NOx{f': {left}' if left else ''}. "
-            + (cure or "If it is the right file, name its columns with --column.")
-        )
+        raise _no_values(scan)
     rows = _Rows(
         np.empty(0), lines, {p: scan.take(p) for p in present}, {p: scan.take(f"{p} marks") for p in present}
     )
     used = rows.measured | (rows.marked & ~np.uint8(Mark.INVALID) > 0)
     left.add("no value", lines[~used])
-    timeline = place(scan, lines, used, now)
+    timeline = place(scan, lines, used, now, used & (rows.marked == 0))
     rows.start, timeline.start = timeline.start, np.empty(0)
     step = timeline.step_s
     if not (used := used & ~np.isnan(rows.start)).all():
@@ -129,24 +146,48 @@ def _understand(scan: Scan, now: float) -> Understood:
     if not len(rows.start):
         raise InputError(f"no row can be taken: {left}. Is it the right file?")
 
-    warnings = [*timeline.warnings, *_doubts(scan, rows, step)]
+    warnings = [*scan.warnings, *timeline.warnings, *_doubts(scan, rows, step)]
     marked = rows.marked
     flagged = {m.name.lower(): n for m in _STATES if m.name and (n := np.count_nonzero(marked & m.value))}
     units = ", ".join(sorted(set().union(*scan.units.values())))
+    said = {"unit": f"{units}, from {'--unit' if scan.options.unit else 'the file'}", **timeline.said}
+    if scan.sites.taken:
+        said["site"] = scan.sites.taken
+    if others := _other_species(scan):
+        said["other_species"] = others
     return Understood(
         start=float(rows.start[0]),
         end=float(rows.start[-1]) + step,
         data=_means(rows, step) if step >= QUARTER else _samples(rows, step),
         format=f"{scan.dialect.name}; {scan.stream.describe()}",
         columns=scan.described(),
-        said={"unit": f"{units}, from {'--unit' if scan.options.unit else 'the file'}", **timeline.said},
+        said=said,
         rows=scan.rows,
         taken=scan.rows - sum(count for count, _ in left.values()),
         left=left,
         flagged={name: int(count) for name, count in flagged.items()},
         missing=dict(scan.words.most_common(10)),
         warnings=warnings,
+        header=scan.stream.header,
+        site=scan.sites.identity,
+        site_chosen=scan.options.site is not None,
     )
+
+
+def _other_species(scan: Scan) -> str:
+    return ", ".join(map(shown, sorted(scan.other_species)[:20]))
+
+
+def _no_values(scan: Scan) -> InputError:
+    *first, last = (SPECIES[key].label for key in scan.options.pollutants)
+    wanted, cure = f"{', '.join(first)}{' or ' * bool(first)}{last}", "Is it the right file?"
+    if scan.other_species and "another site" not in scan.left:
+        value = column_name(scan.header, scan.columns.values["value"])
+        cure = f"Its species are {_other_species(scan)}. Write them as {wanted}"
+        key = "no2" if "no2" in scan.options.pollutants else scan.options.pollutants[0]
+        alone = f", or if that is {SPECIES[key].label}, give --column {key}={value}"
+        cure += f"{alone * (len(scan.other_species) == 1)}."
+    return InputError(f"no row has a value of {wanted}{f': {scan.left}' if scan.left else ''}. {cure}")
 
 
 def _merge_repeats(rows: _Rows, left: Tally) -> None:
@@ -170,7 +211,7 @@ def _merge_repeats(rows: _Rows, left: Tally) -> None:
     if clash.mean() > 0.5:
         raise InputError(
             f"most of its times come more than once with different values, as on lines {clashing[0]} and "
-            f"{clashing[1]}. If it holds several sites, give --column site=NAME and --site. If a spreadsheet "
+            f"{clashing[1]}. If it holds several sites, give --column site=NAME. If a spreadsheet "
             "dropped the seconds, import the original file."
         )
     left.add("the same time as a row with other values", clashing)
@@ -196,7 +237,7 @@ def _drop_unusable_samples(rows: _Rows, left: Tally) -> None:
     if spoilt.any():
         left.add("a mark of invalid", rows.lines[spoilt])
         rows.keep(~spoilt)
-    if len(rows.ppb) == 3:
+    if rows.ppb.keys() >= set(POLLUTANTS):
         lone = np.isnan(rows.ppb["no"]) & np.isnan(rows.ppb["nox"]) & (rows.marked == 0)
         if lone.any():
             left.add("NO2 alone, where the others give it as NOx - NO", rows.lines[lone])
@@ -205,7 +246,7 @@ def _drop_unusable_samples(rows: _Rows, left: Tally) -> None:
 
 def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
     doubts = [f"{scan.numbers.doubt} If that is wrong, give --decimal comma."] if scan.numbers.doubt else []
-    if len(rows.ppb) == 3:
+    if rows.ppb.keys() >= set(POLLUTANTS):
         some = slice(None, None, len(rows.start) // 100_000 + 1)
         no, no2, nox = (rows.ppb[p][some] for p in POLLUTANTS)
         if (whole := ~np.isnan(no + no2 + nox)).any():
@@ -239,6 +280,16 @@ def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
         )
     if odd := [shown(w) for w in scan.words if any(map(str.isdigit, w)) and not is_number(w)]:
         doubts.append(f"cells such as {', '.join(odd[:3])} are not plain numbers, and were taken as missing.")
+    if _ABOVE in scan.left:
+        doubts.append(
+            f"{scan.left[_ABOVE][0]:,} rows of data stand above the header, and were left. If it names their "
+            "columns too, move it to the top and import the file again."
+        )
+    if step == HOUR and rows.start[0] % HOUR:
+        doubts.append(
+            "its hours do not begin on those of UTC, so each is stored as four quarter-hours. Days at that "
+            "utc_offset are exact, but each published hour is one of UTC, and mixes two of the file's."
+        )
     if "a date in the future" in scan.left:
         count, line = scan.left["a date in the future"]
         doubts.append(f"{count:,} rows dated in the future were refused, the first on line {line}.")
@@ -249,10 +300,13 @@ def _means(rows: _Rows, step: float) -> Means:
     ppb, start = dict(rows.ppb), rows.start.astype(np.int64)
     if "no" in ppb and "nox" in ppb and "no2" not in ppb:
         ppb["no2"] = ppb["nox"] - ppb["no"]
-    if step == 2 * QUARTER:
-        start, first = np.unique(np.add.outer(start, [0, QUARTER]), return_index=True)
-        ppb = {pollutant: values[first // 2] for pollutant, values in ppb.items()}
-    return Means(HOUR if step == HOUR else QUARTER, start, ppb)
+    if step == QUARTER or (step == HOUR and not start[0] % HOUR):
+        return Means(int(step), start, ppb)
+    quarters = np.arange(0, int(step), QUARTER)
+    start, first = np.unique(np.add.outer(start, quarters), return_index=True)
+    return Means(
+        QUARTER, start, {pollutant: values[first // len(quarters)] for pollutant, values in ppb.items()}
+    )
 
 
 def _samples(rows: _Rows, step: float) -> Samples:

@@ -12,17 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
+from station.files._vocabulary import folded
 
 DAY = 86_400
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01, in a spreadsheet's count of days
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# How the months begin in English, German, French, Spanish, Italian, Dutch, Portuguese and Scandinavian.
+_MONTHS = re.compile(
+    "(jan|ene|gen)|(fe[bv])|(ma[ae]?r|mrt|mrz)|(a[pvb]r)|(ma[yijg]|mei)|(jun|juin|giu)|(jul|juil|lug)|(aug|aou|ago)"
+    "|(se[pt])|(o[cktu]t)|(nov)|(de[cz]|dic|des)"
+)
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:]) ?(?:([ap])\.? ?m\.?)? ?"
     r"(?:(z|utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?|(z|utc|gmt|bst|[wce]es?t|mes?z))?(?!\w)",
     re.ASCII,
 )
 _ISO_CLOCK = re.compile(r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d\.\d+)(Z|\+00:00)?", re.ASCII)
+_ALIKE = re.compile(r"([\d./-]{6,10}[ T])\d\d:\d\d:\d\d(Z?|[+-]\d\d:?\d\d)", re.ASCII)
 _DOTTED_CLOCK = re.compile(r"(?:^|(?<=[ t]))(\d\d?)[.h](\d\d)(?:\.(\d\d))?$", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?", re.ASCII)
 _COUNT = re.compile(r"(\d{5}|\d{9,10}|\d{12,13})(?:[.,](\d+))?", re.ASCII)
@@ -98,7 +104,7 @@ def parse_clock(text: str) -> complex:
 
 def date_fields(text: str) -> tuple[int, int, int | None, DateOrder | None] | None:
     """A date's numbers as written, the third None without a year, and their order if it shows."""
-    text = _WEEKDAY_OR_ORDINAL.sub("", re.sub(r"(?<=\d)t$", "", text.lower().strip(" ,_'-."))).strip()
+    text = _WEEKDAY_OR_ORDINAL.sub("", re.sub(r"(?<=\d)t$", "", folded(text).strip(" ,_'-."))).strip()
     if re.fullmatch(r"(19|20)\d{6}", text, re.ASCII):
         return int(text[:4]), int(text[4:6]), int(text[6:]), DateOrder.YMD
     found = _DATE.fullmatch(text)
@@ -107,9 +113,9 @@ def date_fields(text: str) -> tuple[int, int, int | None, DateOrder | None] | No
     order = None
     fields = []
     for field, named in ((found[1], DateOrder.MDY), (found[2], DateOrder.DMY)):
-        if field[:3] in _MONTHS:
+        if month := _MONTHS.match(field):
             order = named
-            fields.append(_MONTHS.index(field[:3]) + 1)
+            fields.append(month.lastindex or 0)
         elif field.isdigit():
             fields.append(int(field))
         else:
@@ -142,6 +148,8 @@ class StampReader:
                 self._clocks[text] = parse_clock(clock_only(text))
             days = {text: split_stamp(text)[0] for text in set(cells)}
             return self._look_up([days[text] for text in cells], clocks)
+        if alike := self._read_alike(cells):
+            return alike
         # Nearly always the hour is the two characters before the first colon; cut there, and check after.
         cuts = [cell.find(":") - 2 for cell in cells]
         numbers, times = self._look_up(
@@ -152,6 +160,26 @@ class StampReader:
             parts = [split_stamp(cells[row]) for row in odd]
             numbers[odd], times[odd] = self._look_up([p[0] for p in parts], [p[1] for p in parts])
         return numbers, times
+
+    def _read_alike(self, cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.complex128]] | None:
+        """The same, by arithmetic, where all have one length and end in hh:mm:ss and the same offset."""
+        form = _ALIKE.fullmatch(cells[0]) if len(cells) > 100 else None
+        if not form or len(text := "\n".join(cells).encode() + b"\n") != len(cells) * (form.end() + 1):
+            return None
+        table, cut = np.frombuffer(text, np.uint8).reshape(len(cells), -1), form.end(1)
+        digits = table[:, [cut + place for place in (0, 1, 3, 4, 6, 7)]] - np.uint8(ord("0"))
+        fixed = table[:, [cut + 2, cut + 5, *range(cut + 8, form.end() + 1)]]
+        seconds = digits @ np.array([36_000.0, 3600, 600, 60, 10, 1])
+        if (digits > (2, 9, 5, 9, 5, 9)).any() or (fixed != fixed[0]).any() or seconds.max() > DAY:
+            return None
+        days = np.ascontiguousarray(table[:, :cut]).view(f"S{cut}")[:, 0]
+        firsts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+        numbers, midnights = self._look_up(
+            [cells[row][:cut] for row in firsts.tolist()], [f"00:00{form[2]}"] * len(firsts)
+        )
+        if numbers.min() < 0:
+            return None
+        return numbers.repeat(np.diff(firsts, append=len(cells))), seconds + midnights[0]
 
     def _look_up(
         self, dates: Sequence[str], clocks: Sequence[str]

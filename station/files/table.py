@@ -1,4 +1,4 @@
-"""The one place where a table is opened and its header found: CSV, TSV, space-padded text or a workbook.
+"""The one place where a table is opened: CSV, TSV, space-padded text, a workbook or Parquet.
 
 `read_table` is for small files. `open_table` streams a big one in blocks.
 """
@@ -20,8 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
+from station.files import _parquet
+from station.files._header import HeaderTest, delimited, heading, likeliest
 from station.files.numbers import DoubtfulNumber, NumberReader, is_number
-from station.files.rows import DELIMITERS, Row, TextLines, is_workbook, sheets, split
+from station.files.rows import DELIMITERS, Row, TextLines, _Grid, _lines, is_workbook, sheets, split
 from station.text import printable
 
 MAX_SMALL_BYTES = 20_000_000
@@ -30,7 +32,9 @@ _BLOCK_CELLS = 20_000
 _EMPTY = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "no data", "-", "--", "\u2013", "\u2014"}
 _SUMMARY = {"total", "totals", "grandtotal", "sum", "mean", "average", "median", "count", "min", "max"}
 
-HeaderTest = Callable[[Row], int]
+_Supply = Callable[
+    [str], Row | None
+]  # from a first line: a delimiter, and then the names that the file lacks
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,18 @@ class Stream:
     _rows: Iterator[Row]
     _line: int  # of the next row
     cut_short: Callable[[], bool] = bool  # whether the file seems to end within its last line
+    _whole: Iterator[Sequence[Row]] = field(
+        default_factory=lambda: iter(())
+    )  # blocks that come before `_rows`
 
     def blocks(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
         """The rows under the header as they are, of any length, each with its line number."""
+        return ((lines, list(rows)) for lines, rows in self._blocks())
+
+    def _blocks(self) -> Iterator[tuple[Sequence[int], Sequence[Row]]]:
+        for block in self._whole:
+            self._line += len(block)
+            yield range(self._line - len(block), self._line), block
         size = max(100, _BLOCK_CELLS // len(self.header))
         counted = getattr(self._rows, "line_num", None)
         while True:
@@ -101,7 +114,9 @@ class Stream:
 
 
 @contextmanager
-def open_table(path: Path, test: HeaderTest, limit: int, hints: Hints | None = None) -> Iterator[Stream]:
+def open_table(
+    path: Path, test: HeaderTest, limit: int, hints: Hints | None = None, supply: _Supply = lambda line: None
+) -> Iterator[Stream]:
     """Open a table. Its header is the row that `test` scores highest; the caller checks that it will do."""
     with ExitStack() as stack:
         try:
@@ -121,54 +136,61 @@ def open_table(path: Path, test: HeaderTest, limit: int, hints: Hints | None = N
             raise InputError(f"{path} is over the limit of {limit // 10**6:,} MB. Split it into parts.")
         if is_workbook(head):
             yield _workbook(file, path, test, hints)
+        elif head.startswith(_parquet.MAGIC):
+            yield _columnar(file, path)
         else:
             lines = TextLines(file, str(path), hints.encoding if hints else None)
             stack.callback(lines.close)
-            yield _text(lines, test, lambda: file.tell() / size)
+            yield _text(lines, test, supply, lambda: file.tell() / size)
 
 
-def _best(rows: list[Row], test: HeaderTest) -> tuple[tuple[int, bool, bool, int], int]:
-    """The likeliest header's merit and index: it passes the test, and the rows below are as wide as it is."""
-    best = (-1, False, False, 0), 0
-    filled = [(index, row) for index, row in enumerate(rows) if any(map(str.strip, row))]
-    for place, (index, row) in enumerate(filled):
-        names = [cell for cell in row if cell.strip()]
-        worded = sum(map(is_number, names[:20])) * 2 < len(names[:20])
-        below = [other for _, other in filled[place + 1 : place + 21]]
-        agree = sum(len(other) >= len(names) and not any(other[len(row) :]) for other in below)
-        merit = test(row), len(names) > 1 and agree * 2 >= len(below) > 0, worded, len(names)
-        if merit > best[0] or (merit == best[0] and merit[0] > 0 and row != rows[best[1]]):
-            best = merit, index
-        if not worded and best[0][0] > 0 and best[0][1]:
-            break
-    return best
-
-
-def _text(lines: TextLines, test: HeaderTest, fraction: Callable[[], float]) -> Stream:
-    rest = iter(lines)
-    head = list(islice(rest, HEAD_LINES))
+def _text(lines: TextLines, test: HeaderTest, supply: _Supply, fraction: Callable[[], float]) -> Stream:
+    chunks = lines._chunks()
+    read: list[str] = []
+    titles: list[Row] = []
+    while len(read) < HEAD_LINES and (text := next(chunks, "")):
+        read += _lines(text)
+    head = read[:HEAD_LINES]
     if not any(map(str.strip, head)):
         raise InputError(f"{lines.name} is empty. Is it the right file?")
-    tried = []
-    for delimiter in DELIMITERS:
-        # Line by line, so that a stray quotation mark in a title cannot swallow the header.
-        rows = [next(split([line.lstrip("#").rstrip("\n")], delimiter), []) for line in head]
-        merit, index = _best(rows, test)
-        # Spaces split anything, even one name into several, so a real delimiter that fits the rows wins.
-        real = delimiter[0] != " " and merit[3] > 1
-        tried.append(((real and all(merit[:2]), *merit[:2], real, *merit[2:]), index, delimiter, rows))
-    _, index, delimiter, rows = max(tried, key=lambda attempt: attempt[0])
+    first = next((n for n, line in enumerate(head) if line.strip() and not line.startswith("#")), 0)
+    if supplied := supply(head[first]):
+        delimiter, *header = supplied
+    else:
+        delimiter, rows, index = delimited(head, test)
+        titles, header, first = heading(rows, index, test)
+    quoted: list[str] = []
+
+    def without_quotes() -> Iterator[Sequence[Row]]:
+        """Until a quotation mark comes, every line is a row, and most blocks can be cut up at once."""
+        for text in chain(["".join(read[first:])], chunks):
+            if '"' in text or delimiter[0] == " ":
+                quoted.append(text)
+                return
+            if text:
+                yield _Grid.of_text(text, delimiter, len(header)) or list(split(_lines(text), delimiter))
+
     return Stream(
         lines.name,
-        rows[:index],
-        [cell.strip() for cell in rows[index]],
+        titles,
+        header,
         delimiter,
         lambda: f"{lines.encoding.removesuffix('-sig')} text with {DELIMITERS[delimiter]}",
         fraction,
-        split(chain(head[index + 1 :], rest), delimiter),
-        index + 2,
+        split(chain.from_iterable(map(_lines, chain(quoted, chunks))), delimiter),
+        first + 1,
         lambda: lines.cut_short,
+        without_quotes(),
     )
+
+
+def _columnar(file: BinaryIO, path: Path) -> Stream:
+    names, height, blocks = _parquet.read(file, path)
+    stream: Stream = Stream(
+        str(path), [], names, "", lambda: "Parquet", lambda: stream._line / (height + 1), iter(()), 1
+    )
+    stream._whole = map(_Grid, blocks)
+    return stream
 
 
 def _workbook(file: BinaryIO, path: Path, test: HeaderTest, hints: Hints | None) -> Stream:
@@ -178,7 +200,7 @@ def _workbook(file: BinaryIO, path: Path, test: HeaderTest, hints: Hints | None)
         names.append(shown(name))
         if not hints or hints.sheet is None or hints.sheet.casefold() == name.casefold():
             head = list(islice(rest, HEAD_LINES))
-            found.append((*_best(head, test), name, height, head, rest))
+            found.append((*likeliest(head, test), name, height, head, rest))
     if not found:
         raise InputError(f"{path} has no such sheet. It has: {', '.join(names) or 'only empty ones'}.")
     merit, index, name, height, head, rest = max(found, key=lambda sheet: sheet[0])
@@ -188,15 +210,16 @@ def _workbook(file: BinaryIO, path: Path, test: HeaderTest, hints: Hints | None)
     if len(rivals) > 1 and merit[0] > 0:
         cure = "Name one with --sheet" if hints else "Save the one that you mean as a file of its own"
         raise InputError(f"{path} has a table on each of the sheets {', '.join(rivals)}. {cure}.")
+    titles, header, first = heading(head, index, test)
     stream: Stream = Stream(
         str(path),
-        head[:index],
-        [cell.strip() for cell in head[index]],
+        titles,
+        header,
         "",
         lambda: f"sheet {shown(name)}",
         lambda: min(1.0, stream._line / height),
-        chain(head[index + 1 :], rest),
-        index + 2,
+        chain(head[first:], rest),
+        first + 1,
     )
     return stream
 
@@ -260,11 +283,16 @@ def _matches(header: Row, name: str) -> list[int]:
 
 
 def read_table(
-    path: Path, expect: Sequence[str] = (), limit: int = MAX_SMALL_BYTES, likely: Sequence[str] = ()
+    path: Path,
+    expect: Sequence[str] = (),
+    limit: int = MAX_SMALL_BYTES,
+    likely: Sequence[str] = (),
+    encoding: str | None = None,
 ) -> Table:
     """Read a small table that has the columns `expect`. The names in `likely` also tell its header."""
     wanted = {plain(name) for name in (*expect, *likely)}
-    with open_table(path, lambda row: len(wanted & set(map(plain, row))), limit) as stream:
+    hints = Hints(encoding) if encoding else None
+    with open_table(path, lambda row: len(wanted & set(map(plain, row))), limit, hints) as stream:
         header = stream.header
         body = [
             (line, [cell.strip() for cell in row])
@@ -273,8 +301,11 @@ def read_table(
         ]
     body = [(n, row) for n, row in body if any(row) and row != header and not _is_remark(row)]
     notes = []
-    if "1252" in stream.describe():
-        notes.append(f"{path} is not UTF-8, so it was read as Windows-1252. Names may be misspelt.")
+    if not encoding and (page := re.match(r"windows-\d+", stream.describe())):
+        notes.append(
+            f"{path} is not UTF-8, so it was read as {page[0].title()}. If names are misspelt, give its code "
+            "page, as in --encoding cp1250."
+        )
     while len(header) > 1 and body and _is_closing(body[-1][1]):
         line, row = body.pop()
         notes.append(f"{path}, line {line}, was left out as a closing line: {shown(' '.join(row))}.")

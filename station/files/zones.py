@@ -64,20 +64,26 @@ def to_utc(
     if ends:  # the last period of winter time may end at the moment of the change
         skipped = skipped[[len(set(_offsets(t - 1, zone))) == 2 for t in local[skipped].tolist()]]
 
-    repeated = np.flatnonzero((before > after)[which])
+    # Some loggers stamp the ends of the two passes 03:00 and 03:00, others 02:00 and 03:00.
+    earlier = np.array([np.subtract(*_offsets(quarter - 1, zone)) for quarter in quarters.tolist()])
+    closing = ends & (before == after)[which] & (earlier > 0)[which] & (local == quarters[which])
+    opening = ends & (earlier == 0)[which] & (local == quarters[which])
+    repeated = np.flatnonzero((before > after)[which] | closing)
     if local[0] > local[-1]:
         repeated = repeated[::-1]
-    days = local[repeated] // (24 * HOUR)
+    days = (local[repeated] + 12 * HOUR) // (24 * HOUR)  # clocks change at night
     for day in np.unique(days):
         rows = repeated[days == day]
         steps = np.diff(local[rows])
         # Hourly rows repeat one time. Among finer ones, the same time twice is only a copy.
-        back = np.flatnonzero(steps < 0 if steps.any() else steps == 0)
+        back = np.flatnonzero(steps < 0 if (local[rows] % HOUR).any() or (steps < 0).any() else steps == 0)
         if len(back) == 1:
-            second = rows[back[0] + 1 :]
+            first, second = rows[: back[0] + 1], rows[back[0] + 1 :]
+            utc[first] -= closing[first] * earlier[which[first]]
             utc[second] = local[second] - after[which[second]]
         else:
-            utc[rows] = np.nan
+            begins_file = closing[rows] & (local[rows] == local.min())
+            utc[rows[~(opening[rows] | begins_file)]] = np.nan
     return utc, skipped
 
 

@@ -14,6 +14,7 @@ from station.store.connection import Connection
 # A shorter silence gets a record for every period. A longer one parts two eras, such as old files and live
 # data, or a clock that was years out.
 LONGEST_GAP_S = 366 * DAY
+LONGEST_GAP_IN_FILES_S = 31 * DAY  # beside imported data, the same for quarter-hours, which take most room
 MOST_REJECTED = 10_000
 
 
@@ -60,7 +61,10 @@ class Progress:
     ) -> None:
         for seconds in {finest, HOUR}:
             old = self.coverage(analyser, seconds)
-            new = union([*old, (start, end)], LONGEST_GAP_S)
+            reach = LONGEST_GAP_IN_FILES_S if cause and seconds == QUARTER else LONGEST_GAP_S
+            since = max((b for a, b in old if a <= start <= b + reach), default=start)
+            until = min((a for a, b in old if a - reach <= end <= b), default=end)
+            new = union([*old, (min(since, start), max(until, end))])
             if new != old:
                 self._db.run("DELETE FROM coverage WHERE analyser = ? AND seconds = ?", analyser, seconds)
                 self._db.many(

@@ -1,0 +1,148 @@
+"""Columns of words: statuses, and columns that nothing explains. They are judged once all rows are read."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.files import _vocabulary as known
+from station.files._questions import Ask, column_name, option
+from station.files._species import SPECIES
+from station.files._vocabulary import folded, words
+from station.files.columns import Status
+from station.files.dialects import UK_AIR, Dialect
+from station.files.marks import GOOD, NOT_AIR, YES_OR_NO, Mark, mark_of
+from station.files.numbers import is_number
+from station.files.rows import Row
+from station.files.table import shown
+
+MOST_WORDS = 40  # a column with more different cells is neither a status nor a site's name
+
+
+class Worded:
+    """A column as its different cells, and for each row the number of its own."""
+
+    def __init__(self) -> None:
+        self.cells: dict[str, int] = {}
+        self._numbers = array("i")
+
+    def extend(self, cells: Sequence[str]) -> None:
+        for cell in dict.fromkeys(cells):
+            self.cells.setdefault(cell, len(self.cells))
+        self._numbers.extend(map(self.cells.__getitem__, cells))
+
+    @property
+    def numbers(self) -> NDArray[np.intc]:
+        return np.frombuffer(self._numbers, np.intc)
+
+    def among(self, rows: NDArray[np.bool_]) -> list[str]:
+        present = np.bincount(self.numbers[rows], minlength=len(self.cells))
+        return [cell for cell, number in self.cells.items() if present[number]]
+
+
+def marks(
+    column: Worded, status: Status, dialect: Dialect, good: Collection[str], measured: NDArray[np.bool_]
+) -> tuple[NDArray[np.uint8], list[str]]:
+    """Each row's mark, and the cells beside a value that are not known. `good` are the user's sound ones."""
+
+    def mark(cell: str) -> Mark | None:
+        text = cell.strip().lower()
+        own = (
+            m for pattern, m in dialect.statuses.items() if re.fullmatch(pattern, text) and text not in good
+        )
+        return next(own, mark_of(cell, status.kind, good, dialect.name == UK_AIR))
+
+    found = {cell: mark(cell) for cell in column.cells}
+    unknown = [cell.strip() for cell in column.among(measured) if found[cell] is None]
+    # Nought is a clear status word, unless 1 is the sound one: then the column says yes or no.
+    numbers = {cell: float(cell) for cell in found if re.fullmatch(r"\s*[01](\.0+)?\s*", cell)}
+    if status.kind == "status" and set(numbers.values()) == {0, 1}:
+        noughts = [cell for cell, number in numbers.items() if not number]
+        if "1" in good and "0" not in good:
+            found |= dict.fromkeys(noughts, Mark.INVALID)
+        elif any(numbers.get(cell) for cell in unknown):
+            unknown.append("0")
+    return np.array([int(m or GOOD) for m in found.values()], np.uint8)[column.numbers], unknown
+
+
+def ask_about_statuses(header: Row, index: int, unknown: list[str], line: int, ask: Ask) -> None:
+    ask(
+        f"status {index}",
+        f"column {shown(header[index])} has a status that is not known: "
+        f"{', '.join(map(shown, unknown[:12]))} (line {line}). Name each one that marks a sound measurement, "
+        f"as in {option('good-status', unknown[0])}, and the other unknown ones count as invalid. If none is "
+        f"sound, give --good-status none. To disregard the column, give --ignore {index + 1}.",
+    )
+
+
+def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect: Dialect) -> Iterator[int]:
+    """The columns to watch: those of words, and those whose names might speak of validity or of a site."""
+    beside = {tuple(words(name)) for name in header}
+    for index, name in enumerate(header):
+        own = words(name)
+        about_another = tuple(own[:-1]) in beside - {()} or not SPECIES.keys().isdisjoint(set(own) - {"no"})
+        repeated = sum(words(other)[:1] == own[:1] for other in header) > 1 and known.is_called(
+            name, known.STATUS
+        )
+        if index in used or repeated or (about_another and not _extends_one_of(own, header, used)):
+            continue
+        cells = [row[index] for row in rows if len(row) > index and row[index].strip()]
+        if dialect.sites:
+            if known.STATUS.intersection(own) - {"state", "quality"}:
+                yield index
+        elif _speaks(name) or not any(map(is_number, cells)):
+            yield index
+
+
+def _extends_one_of(own: list[str], header: Row, used: Collection[int]) -> bool:
+    return any(set(words(header[index])) & set(own) & SPECIES.keys() for index in used)
+
+
+def _speaks(name: str) -> bool:
+    own = set(words(name))
+    return bool(own & (known.STATUS | known.PLACE | known.UNIT | known.SPECIES_COLUMN))
+
+
+def ask_about_column(
+    header: Row,
+    index: int,
+    column: Worded,
+    series: Sequence[NDArray[np.bool_]],
+    chosen: Mapping[str, str],
+    ask: Ask,
+) -> None:
+    """Ask if it might tell sound rows from others, or one site from another, within one of the `series`."""
+    unrelated = not known.UNRELATED.isdisjoint(words(header[index]))
+    for rows in series:
+        cells = list(dict.fromkeys(cell.strip() for cell in column.among(rows)))
+        filled = list(filter(None, cells))
+        coded = all(len(c) < 3 and not is_number(c) for c in filled) or set(map(folded, filled)) <= YES_OR_NO
+        varies = len(cells) > 1 and not unrelated
+        like_status = any(map(NOT_AIR.search, map(folded, filled))) or (varies and coded)
+        like_site = (
+            varies and len(filled) > 1 and not any(map(is_number, filled)) and _in_turn(column.numbers[rows])
+        )
+        if (
+            (like_status and chosen.get("status") != "")
+            or (like_site and chosen.get("site") != "")
+            or (varies and _speaks(header[index]) and "" not in (chosen.get("status"), chosen.get("site")))
+        ):
+            name = column_name(header, index)
+            ask(
+                f"column {index}",
+                f"column {shown(header[index])} is not known, and holds {', '.join(map(shown, cells[:6]))}. "
+                f"If it says which rows are sound, give --column status={name}. If it tells sites apart, "
+                f"give --column site={name}. Otherwise give --ignore {name}.",
+            )
+            return
+
+
+def _in_turn(numbers: NDArray[Any]) -> bool:
+    """Whether each value has one stretch of rows to itself, and not just a row, as a serial number would."""
+    stretches = int(np.count_nonzero(np.diff(numbers))) + 1
+    return stretches == len(np.unique(numbers)) and stretches * 2 <= len(numbers)
