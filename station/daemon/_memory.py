@@ -12,10 +12,10 @@ from station.metrology import _screening
 from station.metrology._screening.pair import ROUNDING_PPB
 from station.metrology.history import History
 from station.metrology.samples import Ints, Sample, Samples
-from station.metrology.units import MINUTE, QUARTER, UNITS, ppb_per
+from station.metrology.units import DAY, MINUTE, QUARTER, UNITS, ppb_per
 
 _MOST_NEW = 1000  # between two tidyings
-_FINEST_MS = 5000  # of samples older than a minute
+_SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some hours, and than a minute
 
 
 def sample_of(reading: Reading, t_ms: int, step_ms: int, state: int) -> Sample:
@@ -70,7 +70,8 @@ class Memory:
                 break
         samples = samples.between(now - reach, math.inf)
         age = now - samples.t_ms / 1000
-        cell = np.select([age > _screening.memory_s(history), age > MINUTE], [MINUTE * 1000, _FINEST_MS], 1)
+        older = [age > DAY, age > _screening.memory_s(history), age > MINUTE]
+        cell = np.select(older, _SPACINGS_MS, 1)
         turns = np.diff(samples.state, prepend=-1, append=-1) != 0
         first = np.diff(samples.t_ms // cell, prepend=-1) != 0
         self._samples = samples[first | turns[1:] | turns[:-1]]

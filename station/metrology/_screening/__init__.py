@@ -134,7 +134,7 @@ def memory_s(history: History) -> float:
 def reaches_s(history: History) -> Iterator[float]:
     """Ever longer pasts, to try until one `suffices`. The last always does."""
     reach = memory_s(history)
-    while reach < FURTHEST_S:
+    while reach < FURTHEST_S / 2:
         yield reach
         reach *= 5
     yield FURTHEST_S

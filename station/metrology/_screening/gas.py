@@ -61,17 +61,24 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
     tail, gas_on = np.zeros_like(gas), np.zeros_like(gas)
     if not gas.any():
         return tail, gas_on
-    ppb, purged = np.nan_to_num(signal.channels), ~gas & (since >= method.purge_s)
+    ppb, purged = (
+        np.array([np.where(np.isnan(c), 0, c) for c in signal.channels]),
+        ~gas & (since >= method.purge_s),
+    )
     edges = [*np.flatnonzero(gas != previous(gas)).tolist(), len(t)]
-    air_t, air_ppb = t[purged], ppb[:, purged]
+    air_t, air_ppb = t[purged], ppb.compress(purged, axis=1)
     air, still_on = _Air(None, 0), False
     for start, back, end in zip(edges[::2], edges[1::2], edges[2::2], strict=False):
         still_on &= bool(t[start] - air.hidden < LONGEST_S)
         if not still_on:
             air = _Air(_air_before(t[start], air_t, air_ppb), t[start])
-        after, late = slice(back, end), since[back:end] >= max(limits.gas_on_after, method.purge_s)
-        at_gas = np.zeros(end - back, np.bool_)
-        for level, width in _levels(ppb[:, start:back], air.ppb, limits):
+        levels = list(_levels(ppb[:, start:back], air.ppb, limits))
+        late = since[back:end] >= max(limits.gas_on_after, method.purge_s)
+        due = back + int(late.argmax())
+        if late.any() and not any(_near(ppb[:, due - 1 : due + 1], *level).any() for level in levels):
+            end = min(end, int(np.searchsorted(t, t[due] + LONGEST_TAIL_S)))  # the rest is air
+        after, late, at_gas = slice(back, end), late[: end - back], np.zeros(end - back, np.bool_)
+        for level, width in levels:
             near = _near(ppb[:, after], level, width)
             stayed = np.logical_and.accumulate(
                 near | previous(near) | ~late
