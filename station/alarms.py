@@ -9,6 +9,8 @@ from station.metrology.events import Alarm, CheckEnded, CheckStarted, Event, Fac
 from station.times import iso
 
 GAS_ALARM = "gas_on"
+# The checks raise it, and so does screening, with a text that begins so. Neither clears the other's.
+_NOT_BACK = "Its readings have not come back from the test gas"
 
 
 class Standing(NamedTuple):

@@ -8,7 +8,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
-from station.alarms import GAS_ALARM, open_checks
+from station.alarms import _NOT_BACK, GAS_ALARM, open_checks
 from station.checks.plans import Plan, Planner
 from station.checks.procedures import no_verdict
 from station.checks.run import ADJUSTING, NewRun, Run
@@ -190,7 +190,9 @@ class Runs:
             if live := self._station.analysers.get(analyser):
                 # Valves that are reset only as a precaution need no mark: the analyser tells of them.
                 live.testing = any(run.intents or run.supply.name != VALVES for run in runs)
-            if (trouble := next((run.trouble for run in runs if run.trouble), None)) or not runs:
+            standing = self._station.alarms.standing.get((analyser, GAS_ALARM))
+            off = not runs and not (standing and standing.text.startswith(_NOT_BACK))
+            if (trouble := next((run.trouble for run in runs if run.trouble), None)) or off:
                 self._station.alarms.set(analyser, GAS_ALARM, trouble)
 
     def _launch(self, run: Run) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.alarms import GAS_ALARM
+from station.alarms import _NOT_BACK, GAS_ALARM
 from station.daemon.context import Station
 from station.daemon.live import Live
 from station.daemon.watch.steady import Steady
@@ -56,7 +56,7 @@ _ALARMS = {
     ),
     Flag.GAS_ON: _Alarm(
         GAS_ALARM,
-        "Its readings have not come back from the test gas",
+        _NOT_BACK,
         "A valve may be stuck open: shut the gas off by hand.",
     ),
     Flag.STUCK: _Alarm(

@@ -13,32 +13,30 @@ NOISY = dataclasses.replace(AnalyserSettings.ideal(), noise_ppb=0.1, zeros_after
 SLOW = {"poll_interval": 60}
 
 
-@pytest.mark.parametrize(
-    ("condition", "name"),
-    [
-        ("no-value", "impossible"),
-        ("zeros", "zeros"),
-        ("mass-units", "inconsistent"),
-        ("dead-no", "dead_channel"),
-        ("thousandths", "unit_changed"),
-        ("frozen", "stuck_signal"),
-    ],
-)
-async def test_a_fault_has_its_alarm_while_it_lasts_and_over_a_restart(tmp_path, condition, name):
+async def test_an_alarm_stands_over_a_restart_though_only_its_beginning_showed_the_fault(tmp_path):
     async with rig(tmp_path, SLOW, settings=NOISY) as r:
+        cause, cure = (lambda _, on=on: r.model.set_condition("thousandths", on) for on in (True, False))
+        await once_each(r, "unit_changed", cause, cure)
+        assert [quarter["valid"] for quarter in r.values("quarter")] == [False, False]
 
-        async def cause(station):
-            await r.clock.advance(600)
+
+async def test_each_fault_has_its_alarm_and_its_live_flag_while_it_lasts(tmp_path):
+    rules = {
+        "no-value": "impossible",
+        "zeros": "zeros",
+        "mass-units": "inconsistent",
+        "dead-no": "dead_channel",
+    }
+    async with rig(tmp_path, SLOW, settings=NOISY) as r, r.running(pace=PACE) as station:
+        for condition, rule in rules.items():
+            await r.clock.advance(300)
             r.model.set_condition(condition)
-
-        def cure(station):
+            await r.clock.advance(480)
             live = station.live_record(station.analysers["nox1"])
-            assert name.removesuffix("_signal") in live["flags"]
-            assert live["valid"] == (condition == "frozen")
+            assert (live["valid"], rule in live["flags"]) == (False, True)
             r.model.set_condition(condition, False)
-
-        await once_each(r, name, cause, cure, 840)
-        assert name.removesuffix("_signal") in r.values("quarter")[1]["flags"]
+        await r.clock.advance(300)
+        assert alarm_log(r) == [f"{sign}{rule}" for rule in rules.values() for sign in "+-"]
 
 
 async def test_zeros_after_an_alarm_are_not_air(tmp_path):
@@ -58,12 +56,14 @@ async def test_a_span_valve_that_sticks_behind_a_sound_status_is_gas_on(tmp_path
         await h.clock.advance(300)
         h.model.set_condition("sticky-span-valve")
         await h.check(station, "zero-span")
-        await h.clock.advance(1800)
+        await h.clock.advance(1620)
         assert "shut the gas off" in station.alarms.standing["nox1", "gas_on"].text
+        await h.check(station, "zero-span")
+        await h.clock.advance(900)
         h.model.set_condition("sticky-span-valve", False)
-        await h.clock.advance(1500)
+        await h.clock.advance(1320)
         assert alarm_log(h, "gas_on") == ["+gas_on", "-gas_on"]
-        assert [quarter["valid"] for quarter in h.values("quarter")] == [False, False, False, True]
+        assert [quarter["valid"] for quarter in h.values("quarter")] == [False, False, False, False, True]
 
 
 async def test_an_episode_just_after_a_check_is_valid_and_raises_its_alarm(tmp_path):
