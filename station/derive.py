@@ -62,10 +62,18 @@ def step(store: Store, analyser: str, now: float) -> int | None:
         stale = store.progress.stale(analyser)
         if not stale:
             return None
-        work = _hours if stale[0].stage == Stage.HOURS else _days
-        done_until, computed = work(store, analyser, store.events.history(analyser), stale[0])
-        store.progress.mark_fresh(analyser, stale[0].stage, stale[0].start, done_until)
-        return store.values.put(analyser, computed, now, stale[0].cause)
+        stage, start, end, cause = stale[0]
+        done_until, computed = _block(store, analyser, stale[0])
+        if stage == Stage.HOURS:
+            store.progress.mark_stale(analyser, start, min(done_until, end), cause, Stage.DAYS)
+        store.progress.mark_fresh(analyser, stage, start, done_until)
+        return store.values.put(analyser, computed, now, cause)
+
+
+def _block(store: Store, analyser: str, stale: Stale) -> tuple[float, dict[Period, Values]]:
+    """The values of the first block of that time, and where the block ends. It only reads."""
+    work = _hours if stale.stage == Stage.HOURS else _days
+    return work(store, analyser, store.events.history(analyser), stale)
 
 
 def block_s(store: Store, analyser: str, start: float) -> int:
@@ -121,7 +129,6 @@ def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple
             due = _due(store, analyser, starts, starts + seconds, seconds)
             computed[period] = {pollutant: series[due] for pollutant, series in values[period].items()}
         done_until = end
-    progress.mark_stale(analyser, stale.start, min(done_until, stale.end), stale.cause, Stage.DAYS)
     return done_until, computed
 
 
@@ -134,7 +141,7 @@ def _days(store: Store, analyser: str, history: History, stale: Stale) -> tuple[
     start = floor_to(max(stale.start, extent[0]), HOUR)
     year = edges("year", start, start + 1, offset)
     done_until = ceil_to(int(year[1]), HOUR)
-    ends = [s.end for s in store.progress.stale(analyser) if s.start < done_until]
+    ends = [s.end for s in (stale, *store.progress.stale(analyser)) if s.start < done_until]
     if start > extent[1] + 366 * DAY or start >= max(ends):
         return max(stale.end, start), {}
     days = edges("day", start, min(max(ends), done_until), offset)

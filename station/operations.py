@@ -172,7 +172,7 @@ class Operations:
         by: str = "",
         dry_run: bool = False,
     ) -> list[Change]:
-        """Apply today's settings to [start, end), and compute it again from the facts."""
+        """Apply today's settings and rules to [start, end), and compute it again from the facts."""
         if dry_run:
             with tempfile.TemporaryDirectory(prefix="station-") as folder:
                 self.store.db.copy_to(Path(folder) / FILE)
@@ -186,6 +186,11 @@ class Operations:
             self.adopt_settings(analyser, [(start, end)], by)
             cause = max(event.id for event in of_kind(self.history(analyser).events, ev.Settings))
             self.store.progress.mark_stale(analyser, start, end, cause)
+            # An earlier release may have left results whose grounds had moved.
+            told = {n for e in of_kind(self.store.events.all(), ev.Rejudged) for n in e.fact.events}
+            self._publish_again(
+                analyser, [e.id for e in self.history(analyser).events if e.said and e.id not in told]
+            )
         self.refresh(analyser)
         return self.store.values.changes(analyser, seq)
 

@@ -10,15 +10,16 @@ from typing import Annotated, Any
 import typer
 
 from station import logbook
+from station._verified import vouched
 from station.cli.common import print_json, warn
 from station.cli.opening import opened, person
 from station.files._retracted import give_back
 from station.metrology import events as ev
 from station.metrology.budget import MOST_GAS_PERCENT
 from station.metrology.events import Event, Fact, Verdict
+from station.metrology.spans import Span, difference
 from station.metrology.units import HOUR
 from station.operations import Operations
-from station.store.values import Change
 from station.text import printable
 from station.times import HOW_WRITTEN, iso, parse_time
 
@@ -56,12 +57,12 @@ def write(
     who = person(by)
     with opened(config) as ops:
         seq = ops.store.values.last_seq()
+        marks, results = _vouched(ops), ops.store.events.judged()
         event = job(ops, who)
         ops.refresh()
         touched = [event.analyser] if event.analyser else ops.config.methods
-        changes = [(name, change) for name in touched for change in ops.store.values.changes(name, seq)]
-        changed = sum(change.values for _, change in changes)
-        warnings = [*_warnings(ops, event), *_once_verified(ops, changes)]
+        changed = sum(change.values for name in touched for change in ops.store.values.changes(name, seq))
+        warnings = [*_warnings(ops, event), *_judged_again(ops, results), *_once_verified(ops, event, marks)]
         if isinstance(event.fact, ev.Retraction):
             warnings += give_back(ops, event.fact)
     if as_json:
@@ -69,20 +70,30 @@ def write(
     else:
         print(f"Event {event.id}, {event.analyser or 'station'}, {iso(event.at)}: {logbook.describe(event)}")
         print(f"{changed:,} {'value' if changed == 1 else 'values'} changed.")
+        if getattr(event.fact, "verdict", None) == Verdict.FAIL:
+            print(f"`station explain --event {event.id}` evaluates what this means for the values.")
     for warning in warnings:
         warn(printable(warning))
 
 
-def _once_verified(ops: Operations, changes: Sequence[tuple[str, Change]]) -> Iterator[str]:
-    hit = {
-        event.id
-        for name, change in changes
-        if change.period == "hour"
-        for event in ev.of_kind(ops.history(name).events, ev.Verified)
-        if event.fact.start < change.last + HOUR and event.fact.end > change.first
-    }
-    for number in sorted(hit):
-        yield f"values that event {number} marked as verified have changed. Report them again if need be."
+def _vouched(ops: Operations) -> dict[int, list[Span]]:
+    marks = (pair for name in ops.config.methods for pair in vouched(ops.store, name, -math.inf, math.inf))
+    return {mark.id: spans for mark, spans in marks}
+
+
+def _once_verified(ops: Operations, event: Event[Fact], before: dict[int, list[Span]]) -> Iterator[str]:
+    after = {} if isinstance(event.fact, ev.Verified) else _vouched(ops)
+    for number in sorted(n for n in before.keys() & after.keys() if difference(before[n], after[n])):
+        yield (
+            f"values that event {number} marked as verified have changed or are in doubt, and are unverified "
+            "until you mark them again."
+        )
+
+
+def _judged_again(ops: Operations, before: Sequence[Event[Fact]]) -> Iterator[str]:
+    for old, new in zip(before, ops.store.events.judged(before), strict=True):
+        if getattr(old.fact, "verdict", None) != getattr(new.fact, "verdict", None):
+            yield f"event {new.id} now reads: {logbook.describe(new)}"
 
 
 def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str]:

@@ -9,12 +9,19 @@ from station import explain as explaining
 from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json, print_table
 from station.cli.opening import opened
 from station.errors import InputError
+from station.explain._evaluation import evaluation
 from station.logbook.wording import NAMES
 from station.metrology.periods import PERIODS
 from station.metrology.units import POLLUTANTS
 from station.times import HOW_WRITTEN, parse_time
 
 MOST_ROWS = 24  # of a list on the terminal; JSON has them all
+_DECISIONS = {
+    "correct": "To correct the values",
+    "invalidate": "To leave them out",
+    "accept": "To accept them",
+    "retract": "If the test itself was at fault",
+}
 
 
 def explain(
@@ -36,11 +43,26 @@ def explain(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    event: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=2**62, metavar="N", help="Evaluate this failed test instead (EN 14211 9.6.5)."
+        ),
+    ] = None,
 ) -> None:
     """Show how one value came about: its samples, arithmetic, uncertainty and revisions.
 
     For a day or a year, a date names the station's own day, which begins at its utc_offset.
     """
+    if event is not None:
+        if words or pollutant or period or at or samples:
+            raise InputError(
+                "--event is about a test, not a value. Leave out the pollutant, period and time."
+            )
+        with opened(config) as ops:
+            evaluated = evaluation(ops, event, analyser)
+        (print_json if as_json else _print_evaluation)(evaluated)
+        return
     asked = {"pollutant": pollutant, "period": period, "time": at}
     for word in words or ():
         what = "pollutant" if word.lower() in POLLUTANTS else "period" if word.lower() in PERIODS else "time"
@@ -116,6 +138,33 @@ def _print(found: dict[str, Any]) -> None:
     ]
     print("\nRevisions")
     print_table(("revision", "computed", "value", "event", "why"), revisions, (0, 3))
+
+
+def _print_evaluation(found: dict[str, Any]) -> None:
+    event, affected, effect, budget = (found[key] for key in ("event", "affected", "effect", "uncertainty"))
+    print(f"Event {event['id']}, {event['analyser']}, {event['at']}: {event['text']}")
+    if found["failed"]:
+        still = ", and still going on" if affected["continues"] else ""
+        print(f"\nTime affected: {affected['start']} to {affected['end']}{still}")
+        highest = (
+            f"; the highest NO2 is {affected['highest_no2']:z.1f} ug/m3" if affected["valid_hours"] else ""
+        )
+        print(f"  {affected['valid_hours']:,} valid hours, {affected['verified_hours']:,} verified{highest}")
+        print(
+            f"Effect at the hourly limit of 200 ug/m3: {effect['percent']:+z.1f} %, "
+            f"{effect['value']:+z.1f} ug/m3\n  Still in the values: {effect['uncorrected_percent']:+z.1f} %"
+        )
+        holds = "still holds" if budget["meets"] else "is missed"
+        print(
+            f"Uncertainty at that limit: {budget['expanded_percent']:.1f} %, "
+            f"so the objective of {budget['objective_percent']:g} % {holds}"
+        )
+        for key, title in _DECISIONS.items():
+            if commands := found["commands"][key]:
+                print(f"\n{title}:", *(f"  {command}" for command in commands), sep="\n")
+    print()
+    for note in found["notes"]:
+        print(f"Note: {note}")
 
 
 def _table(

@@ -99,7 +99,7 @@ def verify(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Mark a span of time as verified, for reporting. It changes no value."""
+    """Mark a span of time as verified, for reporting. The mark holds for the values as they are now."""
     span, level = parse_range(start, end), "preliminary" if preliminary else "verified"
     write(config, by, as_json, lambda ops, who: logbook.verify(ops, analyser, *span, level, reason, who))
 
@@ -138,7 +138,7 @@ def reprocess(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Apply today's settings to past values, and compute them again."""
+    """Apply today's settings and rules to past values, and compute them again."""
     span, who = parse_range(start, end), person(by)
     rows: list[dict[str, Any]] = []
     with opened(config) as ops:

@@ -11,9 +11,11 @@ from collections.abc import Iterator
 
 from station import _renaming
 from station._future import EARLIEST as EARLIEST
+from station._outdated import Comparison
 from station.config import Config
 from station.doctor.findings import Finding
 from station.errors import StationError
+from station.operations import Operations
 from station.store import FILE, Store
 from station.times import iso
 
@@ -32,14 +34,24 @@ def examine(config: Config, now: float) -> Iterator[tuple[str, Finding]]:
             with Store(config.station.data_dir) as store:
                 store.check()
                 newest = max(filter(None, map(store.samples.newest, config.methods)), default=None)
+                outdated = list(_outdated(Operations(config, store)))
                 strays = _renaming.strays(store.events.all(), config.methods)
             yield "disk", Finding("store", "ok", "it opens")
             for old in strays:
                 yield "disk", Finding("analysers", "warning", _renaming.advice(old, config.methods))
+            yield from (("disk", finding) for finding in outdated)
         except StationError as error:
             yield "disk", Finding("store", "fail", str(error))
     yield "disk", _sqlite(sqlite3.sqlite_version_info)
     yield "clock", clock(now, newest, synchronised())
+
+
+def _outdated(ops: Operations) -> Iterator[Finding]:
+    for comparison in map(Comparison, ops.config.methods):
+        while comparison.advance(ops.store):
+            pass
+        if comparison.found:
+            yield Finding(f"values of {comparison.analyser}", "warning", comparison.found)
 
 
 def _disk(config: Config) -> Finding:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from station._verified import vouched
 from station.errors import InputError
 from station.explain.arithmetic import Step, arithmetic, from_samples
 from station.explain.budget import budget_of
@@ -39,21 +40,16 @@ def explain(
         delivered = imported(subject)
         samples = account(subject)
         budget = budget_of(subject)
-        epochs = subject.history.epochs_in(subject.start, subject.end) if samples.total else []
-        if subject.value.pollutant == "no":
-            converter_tests = set()
-        else:
-            converter_tests = {number for epoch in epochs for number in epoch.converter_tests}
         return {
             "value": _record(subject, subject.value),
             "flags": {flag: MEANINGS[flag] for flag in flag_names(subject.value.flags)},
             "samples": samples.record(readings),
             "imported_means": delivered,
-            "calibrations": _entries(subject, {n for epoch in epochs for n in epoch.calibrations}),
-            "converter_tests": _entries(subject, converter_tests),
-            "corrections": [entry(e) for e in subject.history.corrections_in(subject.start, subject.end)],
+            "calibrations": _entries(subject, samples.calibrations),
+            "converter_tests": _entries(subject, samples.converter_tests),
+            "corrections": [entry(e) for e in subject.corrections],
             "imports": _spans(subject, ev.Imported),
-            "verifications": _spans(subject, ev.Verified),
+            "verifications": _verifications(subject),
             "events": _flagging(subject),
             "settings": _settings(subject),
             "steps": samples.steps,
@@ -61,7 +57,9 @@ def explain(
             "budget": budget,
             "parts": _parts(subject),
             "revisions": [_revision(subject, value) for value in revisions],
-            "notes": _notes(subject, budget, None if delivered else samples.steps),
+            "notes": _notes(
+                subject, budget, None if delivered else samples.steps, bool(samples.calibrations)
+            ),
         }
 
 
@@ -106,11 +104,21 @@ def _spans(subject: Subject, kind: type[ev.Span]) -> list[dict[str, Any]]:
     return [entry(e) for e in events if e.fact.start < subject.end and e.fact.end > subject.start]
 
 
+def _verifications(subject: Subject) -> list[dict[str, Any]]:
+    """The marks that still vouch for some of the period."""
+    marks = vouched(subject.ops.store, subject.value.analyser, subject.start, subject.end)
+    holding = {
+        mark.id for mark, spans in marks if any(a < subject.end and b > subject.start for a, b in spans)
+    }
+    return _entries(subject, holding)
+
+
 def _flagging(subject: Subject) -> list[dict[str, Any]]:
     """The events that exclude time of the period or put it in doubt, with the flags that they give."""
     flags: dict[int, int] = {}
     for window in subject.history.windows_in(subject.start, subject.end):
-        flags[window.event] = flags.get(window.event, 0) | window.flag.value
+        if window.flag.value & subject.value.flags:
+            flags[window.event] = flags.get(window.event, 0) | window.flag.value
     return [one | {"flags": list(flag_names(flags[one["id"]]))} for one in _entries(subject, set(flags))]
 
 
@@ -139,7 +147,9 @@ def _revision(subject: Subject, value: Value) -> dict[str, Any]:
     }
 
 
-def _notes(subject: Subject, budget: dict[str, Any] | None, steps: list[Step] | None) -> list[str]:
+def _notes(
+    subject: Subject, budget: dict[str, Any] | None, steps: list[Step] | None, calibrated: bool
+) -> list[str]:
     """`steps` are given where the value is made of nothing else."""
     ops, name, notes = subject.ops, subject.value.analyser, []
     if subject.start < ops.store.progress.kept_from(name):
@@ -152,10 +162,13 @@ def _notes(subject: Subject, budget: dict[str, Any] | None, steps: list[Step] | 
         notes.append("This value is being computed again. Look again in a moment.")
     elif steps and abs(from_samples(steps) - (subject.value.ppb or 0)) > 1e-4:
         notes.append(
-            f"The samples and today's logbook give {from_samples(steps):z.4f} ppb, not the stored value."
+            f"The samples and today's logbook give {from_samples(steps):z.4f} ppb, not the stored value. "
+            "`station reprocess` applies today's rules."
         )
     elif budget and abs(budget["combined_ppb"] - (subject.value.u or 0)) > 1e-4:
         notes.append("The budget is from today's logbook, and differs from the one stored with the value.")
+    jumps = (jump.text for e in subject.history.epochs_in(subject.start, subject.end) for jump in e.jumps)
+    notes += [f"Between its calibrations, {text}." for text in dict.fromkeys(jumps) if calibrated]
     if keys := ops.unapplied(name, subject.start, subject.end):
         notes.append(f"Settings have changed since ({', '.join(keys)}). `station reprocess` applies them.")
     return notes

@@ -45,7 +45,7 @@ def _delivered(subject: Subject, seconds: int) -> Iterator[str]:
     given = means.ppb[value.pollutant][0]
     yield f"Imported as a finished mean of {given:z.4f} ppb: no calibration or converter test applies"
     applied: list[Event[Correction]] = []
-    for event in subject.history.corrections_in(subject.start, subject.end):
+    for event in subject.corrections:
         applied.append(event)
         after = finished(means, History(applied))[value.pollutant].ppb[0]
         share = share_within(means.start, seconds, event.fact.start, event.fact.end)[0]

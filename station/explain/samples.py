@@ -13,6 +13,7 @@ from station.derive import block_s, usable_samples
 from station.explain.subject import Subject
 from station.metrology.adjust import Adjusted, adjust, along
 from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
+from station.metrology.history import Epoch
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
 from station.metrology.units import HOUR, QUARTER
 from station.times import iso
@@ -37,6 +38,8 @@ class Account:
     spans: list[dict[str, Any]] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
     readings: list[dict[str, Any]] = field(default_factory=list)
+    calibrations: set[int] = field(default_factory=set)  # the events that were applied to a sample in use
+    converter_tests: set[int] = field(default_factory=set)
 
     @property
     def total(self) -> int:
@@ -74,8 +77,14 @@ def account(subject: Subject) -> Account:
             dict(zip(*(c.tolist() for c in np.unique(reasons, return_counts=True)), strict=True))
         )
         result.spans += _spans(adjusted.t[inside], reasons, MOST_SPANS - len(result.spans))
+        used = np.flatnonzero(reasons == _USED) + inside.start
+        for epoch in history.epochs_in(start, end):
+            part = used[slice(*np.searchsorted(adjusted.t[used], [epoch.start, epoch.end]))]
+            calibrations, converter_tests = _applied(subject, epoch, adjusted, part)
+            result.calibrations.update(calibrations)
+            result.converter_tests.update(converter_tests)
         if value.period in ("quarter", "hour"):
-            result.steps = _steps(subject, samples, adjusted, np.flatnonzero(reasons == _USED) + inside.start)
+            result.steps = _steps(subject, samples, adjusted, used)
             result.readings = _readings(samples[inside], adjusted.ppb[value.pollutant][inside], reasons)
     return result
 
@@ -103,6 +112,15 @@ def _reasons(subject: Subject, adjusted: Adjusted, inside: slice) -> Ints:
     return np.select(list(applies.values()), [_NAMES.index(name) for name in applies], _USED)
 
 
+def _applied(subject: Subject, epoch: Epoch, adjusted: Adjusted, part: Ints) -> tuple[list[int], list[int]]:
+    """The calibrations and converter tests that bear on these samples. NO2 that came alone has neither."""
+    no, nox = ~np.isnan(adjusted.no_channel[part]), ~np.isnan(adjusted.nox_channel[part])
+    pollutant = subject.value.pollutant
+    calibrated = {"no": no, "no2": no & nox, "nox": nox}[pollutant].any()
+    converted = pollutant != "no" and (no & nox).any()
+    return list(epoch.calibrations) if calibrated else [], list(epoch.converter_tests) if converted else []
+
+
 def _spans(t: Floats, reasons: Ints, most: int) -> list[dict[str, Any]]:
     cuts = [0, *(np.flatnonzero(np.diff(reasons)) + 1).tolist(), len(t)] if len(t) else []
     runs = ((first, last) for first, last in itertools.pairwise(cuts) if reasons[first] != _USED)
@@ -115,12 +133,13 @@ def _spans(t: Floats, reasons: Ints, most: int) -> list[dict[str, Any]]:
 def _steps(subject: Subject, samples: Samples, adjusted: Adjusted, used: Ints) -> list[dict[str, Any]]:
     """The means of each run of samples to which the same calibrations and corrections apply.
 
-    Samples are weighted so that each quarter-hour counts the same, as it does in an hour.
+    Samples are weighted by their time, and so that each quarter-hour counts the same, as it does in an hour.
     """
     history, t = subject.history, adjusted.t[used]
-    _, quarter, counts = np.unique(t // QUARTER, return_inverse=True, return_counts=True)
-    weights = 1 / counts[quarter] / max(len(counts), 1)
-    corrections = history.corrections_in(subject.start, subject.end)
+    quarters, quarter = np.unique(t // QUARTER, return_inverse=True)
+    cover_s = adjusted.cover_s[used]
+    weights = cover_s / np.bincount(quarter, cover_s)[quarter] / max(len(quarters), 1)
+    corrections = subject.corrections
     cuts = {epoch.start for epoch in history.epochs_in(subject.start, subject.end)}
     cuts |= {edge for event in corrections for edge in (event.fact.start, event.fact.end)}
     steps = []
@@ -130,13 +149,14 @@ def _steps(subject: Subject, samples: Samples, adjusted: Adjusted, used: Ints) -
         def mean(column: Floats, weight: Floats = weight) -> float | None:
             return _number(np.average(column, weights=weight))
 
+        calibrations, converter_tests = _applied(subject, epoch, adjusted, part)
         step: dict[str, Any] = {
             "first": iso(t[first]),
             "last": iso(t[last - 1]),
             "samples": last - first,
             "weight": float(weight.sum()),
-            "calibrations": list(epoch.calibrations),
-            "converter_tests": list(epoch.converter_tests),
+            "calibrations": calibrations,
+            "converter_tests": converter_tests,
             "efficiency": epoch.efficiency,
             "corrections": [e.id for e in corrections if e.fact.start <= t[first] < e.fact.end],
             "ppb": mean(adjusted.ppb[subject.value.pollutant][part]),

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from station.derive import _calendar_hours
+from station.metrology.events import Correction, Event
+from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.periods import Period, Series, Values
 from station.metrology.samples import Bools, Ints, Means
@@ -47,6 +49,12 @@ class Subject:
         lengths = (QUARTER,) if self.value.period == "quarter" else (QUARTER, HOUR)
         store, name = self.ops.store.samples, self.value.analyser
         return {s: store.means(name, s, self.start, self.end, self.history.imports) for s in lengths}
+
+    @cached_property
+    def corrections(self) -> list[Event[Correction]]:
+        """Those that were applied to something in the value."""
+        found = self.history.corrections_in(self.start, self.end) if self.value.flags & Flag.CORRECTED else []
+        return [event for event in found if event.fact.reaches(self.value.pollutant)]
 
     def delivered(self, seconds: int, starts: Ints) -> Bools:
         """Which of these periods have an imported mean for their value."""

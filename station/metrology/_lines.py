@@ -41,7 +41,7 @@ class Jump(NamedTuple):
         first, last = (time.strftime("%Y-%m-%d %H:%M", time.gmtime(e.at)) for e in (self.before, self.after))
         return (
             f"the checks show a jump of the {self.what} between {first} and {last} UTC, "
-            "so its change is not spread over the time between the calibrations"
+            "so the change is put there and not spread out"
         )
 
 

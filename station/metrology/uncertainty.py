@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from station.metrology.adjust import shifts
-from station.metrology.budget import ROOT_3, Components, budget
+from station.metrology.budget import ROOT_3, Components, Scope, budget
 from station.metrology.history import Epoch, History
 from station.metrology.propagation import carry, value_budget
 from station.metrology.samples import Floats, Ints
@@ -52,6 +52,13 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
     for pollutant, components in own_terms(history, starts, seconds, ppb).items():
         budgets[pollutant] |= {n: np.hypot(budgets[pollutant].get(n, 0.0), u) for n, u in components.items()}
     return budgets
+
+
+def _budget_at(history: History, t: float, scope: Scope, level: float) -> Components:
+    """Annex F or G for NO2 at a level, with the figures of the moment `t`."""
+    no2 = np.array([level])
+    own = own_terms(history, np.array([int(t)]), 1, {"no": no2 * 0, "no2": no2, "nox": no2})["no2"]
+    return budget(history.epoch_at(t).performance, scope, level) | {name: u[0] for name, u in own.items()}
 
 
 def _converted(pollutant: Pollutant, no2: Floats) -> Floats:

@@ -131,6 +131,17 @@ class ValueStore:
         rows = self._db.run(sql, analyser, PERIODS.index("hour"), float(start), float(end), than, mark.id)
         return [hour for (hour,) in rows]
 
+    def first_difference(self, analyser: str, computed: Mapping[Period, Values]) -> int | None:
+        """The start of the first stored value that `put` would revise."""
+        starts = []
+        for period, values in computed.items():
+            if len(times := next(iter(values.values())).start):
+                stored = self._stored(analyser, period, times[0], times[-1] + 1)
+                for pollutant, new in values.items():
+                    table = _changes(new, *stored[pollutant])
+                    starts += table[table[:, -1] > 1, 0][:1].tolist()
+        return int(min(starts)) if starts else None
+
     def put(self, analyser: str, computed: Mapping[Period, Values], now: float, cause: int | None) -> int:
         """Add a revision of each value that is new or has changed, oldest first. Returns how many."""
         tables = []

@@ -7,7 +7,8 @@ from typing import Any
 from station.config import AnalyserConfig
 from station.metrology import budget as budgets
 from station.metrology.events import CHECKS, Result, of_kind
-from station.metrology.performance import Performance
+from station.metrology.history import History
+from station.metrology.uncertainty import _budget_at
 from station.operations import Operations
 from station.records import event_record
 
@@ -27,12 +28,12 @@ def quality(ops: Operations, analyser: AnalyserConfig) -> dict[str, Any]:
         },
         "applied": [event.id for event in history.calibrations[-MOST_RESULTS:]],
         "default_budget": epoch.method.performance is None,
-        "budgets": {scope: _budget(epoch.performance, scope) for scope in _LEVELS},
+        "budgets": {scope: _budget(history, ops.now(), scope) for scope in _LEVELS},
     }
 
 
-def _budget(performance: Performance, scope: budgets.Scope) -> dict[str, Any]:
-    terms = budgets.budget(performance, scope, _LEVELS[scope])
+def _budget(history: History, now: float, scope: budgets.Scope) -> dict[str, Any]:
+    terms = _budget_at(history, now, scope, _LEVELS[scope])
     return {
         "level_ppb": _LEVELS[scope],
         "expanded_percent": budgets.expanded_percent(terms, _LEVELS[scope]),

@@ -14,6 +14,10 @@ def calibration(at, zero=0, span=400):
     return f"record calibration --at {at} --gas 400 {readings}"
 
 
+def zero_span(at, span):
+    return f"record zero-span --at {at} --no-zero 0 --no-span {span} --nox-zero 0 --nox-span {span}"
+
+
 class Kept(Hut):
     def __init__(self, folder, cli, keys="", station=""):
         super().__init__(folder, cli)

@@ -6,6 +6,7 @@ import asyncio
 
 from station.daemon.context import Station
 from station.daemon.watch._readings import Readings
+from station.daemon.watch._rules import keep_comparing
 from station.daemon.watch.air import Air
 from station.daemon.watch.computer import Computer
 from station.daemon.watch.duties import Duties
@@ -35,3 +36,4 @@ def attach(station: Station) -> None:
 
     station.tasks.add("watching", keep_watching)
     station.tasks.add("watching the air", Air(station).keep_watching)
+    station.tasks.add("comparing stored values", lambda: keep_comparing(station))

@@ -78,7 +78,11 @@ class Duties:
             alarms.set(name, f"overdue:{task}", late, "warning")
             if task != "calibration":  # one that failed is waiting
                 event = item.failed
-                failed = f"{logbook.describe(event)}. See event {event.id}." if event else None
+                failed = (
+                    f"{logbook.describe(event)}. See event {event.id}: `station explain --event {event.id}`."
+                    if event
+                    else None
+                )
                 alarms.set(name, f"check_failed:{task}", failed)
         for use in get_args(Cylinder.model_fields["use"].annotation):
             gas, expired = self._items.get(f"{use}-gas"), None

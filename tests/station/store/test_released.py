@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from station.doctor import host
 from tests.support.rig import operations
 
 ARCHIVES = sorted(Path(__file__).with_name("released").glob("*.zip"))
@@ -55,5 +56,29 @@ def test_its_events_are_all_there(release):
     assert as_far_as(then["events"], now) == then["events"]
 
 
-def test_its_facts_still_give_its_values(release, cli):
-    assert cli("reprocess", "-c", release[0], "--json").json["values_changed"] == 0
+def test_mended_rules_are_announced_and_wait_for_reprocess(release, cli):
+    """The store has a correction of NO2 alone, which that release also flagged on the NO of its time."""
+    path = release[0]
+
+    def announced():
+        with operations(path) as ops:
+            return [
+                finding.text for _, finding in host.examine(ops.config, ops.now()) if "values" in finding.test
+            ]
+
+    def corrected():
+        hours = cli("export", "-c", path, "--json", "--period", "hour", "--to", "2026-03-02").json
+        return {hour["pollutant"]: hour["revision"] for hour in hours if "corrected" in hour["flags"]}
+
+    before = corrected()
+    assert set(before) == {"no", "no2", "nox"}
+    (text,) = announced()
+    assert "2026-03-01" in text
+    assert "station reprocess" in text
+    assert corrected() == before
+    changes = cli("reprocess", "-c", path, "--json").json["changes"]
+    assert {
+        (one["pollutant"], one["largest_change"], one["largest_change_of_uncertainty"]) for one in changes
+    } == {("no", 0, 0)}
+    assert corrected() == {name: before[name] for name in ("no2", "nox")}
+    assert announced() == []

@@ -1,0 +1,47 @@
+"""Checks that are retracted or judged again reach the outputs and the alarms."""
+
+from station.logbook import results
+from tests.support.publishing import PACE, delivered
+from tests.support.rig import T0, rig, until
+
+
+async def test_a_check_is_published_again_as_it_now_stands(tmp_path, mosquitto, subscriber, influxd):
+    outputs = {
+        "mqtt": {"url": mosquitto.url, "live": False},
+        "influxdb": {"url": influxd.url, "bucket": influxd.database, "live": False},
+    }
+    async with rig(tmp_path, **outputs) as r, r.running(pace=PACE) as station:
+
+        async def enter(span, at):
+            readings = results.response(0, span, 0, span)
+            event = await station.write(
+                lambda ops: results.zero_span(results.Entry(ops, "nox1", at), readings, "NO")
+            )
+            await r.clock.advance(2 * PACE.flush_s)
+            await delivered(station)
+            return event.id
+
+        def points():
+            return {
+                row["event"]: (row["verdict"], row["retracted"])
+                for row in influxd.query("SELECT * FROM checks")
+            }
+
+        later, earlier = await enter(610, T0 - 60), await enter(670, T0 - 120)
+        assert ("nox1", "check_failed:zero-span") in station.alarms.standing
+        assert points() == {later: ("fail", False), earlier: ("pass", False)}
+        await station.act("retract", {"event": earlier})
+        await r.clock.advance(2 * PACE.flush_s)
+        await delivered(station)
+        assert ("nox1", "check_failed:zero-span") not in station.alarms.standing
+    assert points() == {later: ("pass", False), earlier: ("pass", True)}
+    await until(lambda: len(subscriber.records("aq/high-street/nox1/check")) == 5)
+    assert [
+        (m["id"], m["verdict"], m["retracted"]) for m in subscriber.records("aq/high-street/nox1/check")
+    ] == [
+        (later, "pass", False),
+        (earlier, "pass", False),
+        (later, "fail", False),
+        (earlier, "pass", True),
+        (later, "pass", False),
+    ]
