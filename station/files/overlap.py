@@ -8,8 +8,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from station.metrology.samples import Bools, Floats, Means, Samples
-from station.metrology.spans import overlapping
+from station.metrology.samples import Bools, Floats, Means, Samples, State
+from station.metrology.spans import Span, overlapping
 from station.metrology.units import DAY, HOUR, QUARTER
 from station.store import Store
 
@@ -48,11 +48,11 @@ def uncovered(
         near = float(starts[0] - HOUR), float(ends[-1])
         covered = {
             FINAL: starts < kept_from,
-            POLLED: overlapping(starts, ends, *bounds(store.samples.read(analyser, *near, ()))),
+            POLLED: overlapping(starts, ends, *_sampled(store, analyser, near, ())),
             POLLING: ends > until,
         }
         if imports:
-            sampled = overlapping(starts, ends, *bounds(store.samples.read(analyser, *near, imports)))
+            sampled = overlapping(starts, ends, *_sampled(store, analyser, near, imports))
             means = [store.samples.means(analyser, seconds, *near, imports) for seconds in (QUARTER, HOUR)]
             covered[IMPORTED] = sampled | _give_way(data, rows, means)
         for reason, hit in covered.items():
@@ -62,6 +62,13 @@ def uncovered(
     if isinstance(data, Means):
         return Means(data.seconds, data.start[keep], {p: v[keep] for p, v in data.ppb.items()}), dict(+left)
     return data if keep.all() else data[keep], dict(+left)
+
+
+def _sampled(store: Store, analyser: str, span: Span, imports: Collection[int]) -> tuple[Floats, Floats]:
+    """Leaves out what a wrong clock stamped, which is in no value."""
+    samples = store.samples.read(analyser, *span, imports)
+    held = samples.state & State.DOUBLED.value
+    return bounds(samples[held == 0] if held.any() else samples)
 
 
 def _give_way(data: Samples | Means, rows: slice, stored: list[Means]) -> Bools:

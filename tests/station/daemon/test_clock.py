@@ -5,11 +5,13 @@ import pytest
 
 from station import derive
 from station.daemon.context import Pace
+from station.files.overlap import uncovered
 from station.metrology import events as ev
-from station.metrology.samples import Sample, State
+from station.metrology.samples import Sample, Samples, State
 from station.times import iso
 from station.web.monitoring import problems
-from tests.support.rig import T0, operations, rig, write_config
+from tests.support.rig import T0, operations, rig, until, write_config
+from tests.support.servers import Subscriber, broker
 
 HOUR, DAY = 3600, 86400
 YEARS = 730 * DAY
@@ -79,10 +81,10 @@ async def test_what_a_lasting_leap_closed_is_withdrawn_and_its_time_starts_clean
     assert (samples(r).nox == 100).sum() >= 30
 
 
-@pytest.mark.parametrize(("behind", "interval"), [(2400, "7s"), (2400, "5min"), (500 * DAY, "60s")])
+@pytest.mark.parametrize(("behind", "interval"), [(2400, "25s"), (500 * DAY, "5min")])
 async def test_a_clock_that_is_behind_changes_no_finished_value(tmp_path, behind, interval):
     no2 = 20
-    async with rig(tmp_path, SLOW, air=lambda t: (10, no2)) as r:
+    async with rig(tmp_path, SLOW, air=lambda t: (10 + t % 7, no2)) as r:
         async with r.running(pace=PACE):
             await r.clock.advance(1230)
             r.server.faults.value = np.nan
@@ -169,6 +171,29 @@ async def test_a_person_can_say_that_the_clock_is_right(tmp_path):
     assert "6 records" in account
     assert "Retract these entries" in account
     assert [(q["start"], q["valid"]) for q in r.values("quarter")] == [(iso(T0), True), (iso(T0 + 900), True)]
+
+
+async def test_time_that_has_not_ended_leaves_the_retained_topics(tmp_path):
+    with broker(tmp_path) as server, Subscriber(server) as subscriber:
+        async with rig(tmp_path, SLOW, mqtt={"url": server.url, "live": False}) as r, r.running(pace=PACE):
+            await r.clock.advance(930)
+            r.clock.step(15 * HOUR)
+            await r.clock.advance(300)
+            await until(lambda: subscriber.records("aq/+/+/day/no2"))
+            r.clock.step(-15 * HOUR)
+            await r.clock.advance(60)
+            await until(lambda: b"" in subscriber.records("aq/+/+/day/no2"))
+        with Subscriber(server, "aq/+/+/+/no2") as later:
+            later.publish("aq/a/b/last/no2", "0")
+            await until(lambda: later.records("aq/a/#"))
+    assert [(v["period"], v["start"]) for v in later.records("aq/high-street/#")] == [("quarter", iso(T0))]
+
+
+def test_a_file_may_fill_time_whose_own_samples_are_held_back(tmp_path):
+    with operations(write_config(tmp_path)) as ops:
+        held = Sample(int(T0 * 1000), 60_000, 10, 30, np.nan, 0, State.DOUBLED.value, 0)
+        ops.store.samples.append("nox1", [held])
+        assert uncovered(ops.store, "nox1", {1}, Samples.of([held.t_ms], 60_000))[1] == {}
 
 
 async def test_samples_without_values_are_an_alarm_whatever_the_cause(tmp_path, monkeypatch):
