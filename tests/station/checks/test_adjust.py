@@ -71,3 +71,15 @@ async def test_readings_on_spent_zero_air_warn_the_technician_and_leave_the_past
         await station.act("abort", {})
         await h.clock.advance(600)
     assert len(h.events(ev.Adjustment)) == 1 and h.values("quarter")[0]["value_ppb"] == approx(30)
+
+
+async def test_an_adjustment_that_an_earlier_release_left_open_is_logged(tmp_path):
+    async with hut(tmp_path) as h:
+        with operations(h.path, h.clock.now) as ops:
+            ops.record("nox1", calibrated(380), T0 - 86400)
+            ops.record(
+                "nox1", ev.CheckStarted(check="calibration", owner="nox1", reason="to adjust the analyser")
+            )
+        async with h.running():
+            await h.clock.advance(1000)
+    assert h.values("quarter")[-1]["value_ppb"] == approx(20) and len(h.events(ev.Adjustment)) == 1

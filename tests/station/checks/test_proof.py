@@ -9,6 +9,7 @@ from simulators import AnalyserSettings, ConstantAir
 from simulators.calibrator import Fault
 from station.errors import StationError
 from station.metrology import events as ev
+from station.store import FILE
 from tests.support.checking import QUICK, hut
 from tests.support.rig import T0
 
@@ -119,3 +120,17 @@ async def test_a_check_too_quick_for_its_analyser_says_why(tmp_path):
         await h.clock.advance(10)
         result = (await h.check(station, "zero-span")).fact
     assert result.verdict == "none" and "Set response_time" in result.findings[-1]
+
+
+async def test_with_a_damaged_log_and_a_dead_calibrator_a_person_can_still_confirm(tmp_path):
+    async with hut(tmp_path, source="coils") as h:
+        async with h.running():
+            await h.clock.advance(10)
+        h.calibrator.fail(Fault.DEAD)
+        (tmp_path / "data" / FILE).write_bytes(b"not a database" * 1000)
+        async with h.running() as station:
+            await h.clock.advance(10)
+            assert station.analysers["nox1"].testing
+            await station.act("confirm", {"by": "Ada"})
+            await h.clock.advance(10)
+            assert not station.analysers["nox1"].testing and GAS_ON not in station.alarms.standing
