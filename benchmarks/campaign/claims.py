@@ -10,16 +10,20 @@ import numpy as np
 from benchmarks.campaign.hut import AIR, ANALYSERS, POLL_S, STATION
 from station import derive
 from station.metrology.events import PollingStarted, of_kind
+from station.metrology.flags import Flag
 from station.metrology.periods import PERIODS
 from station.metrology.samples import State
 from station.metrology.spans import difference
+from station.metrology.units import QUARTER
 from station.operations import Operations
 from station.records import value_record
 from station.store import Store
 from station.store.samples import POLLED
+from station.times import iso
 
 MOST_LOST_S = 10
 GAS_OFF_S = 60  # with the daemon running and the wire sound; it tries every 30 s at the least
+RESCUE_S = 60
 RECONTACT_S = 15  # the driver's time-out and longest back-off, and the next poll
 ROUNDING = 2e-5  # records have five decimals
 # A mean's noise is 0.003 ppb, and one reading of zero gas takes 0.2 ppb or more from a quarter-hour.
@@ -37,6 +41,10 @@ def last_revisions(store):
 
 def every_revision(store):
     return [value_record(STATION, value) for value in store.values.after(0, store.values.last_seq())]
+
+
+def highest(records):
+    return {key(record): record for record in sorted(records, key=lambda record: record["revision"])}
 
 
 def differences(ours, theirs, ignored=()):
@@ -57,17 +65,22 @@ def against_subscriber(store, heard):
     """It keeps the highest revision. Whatever it heard must be a revision that the store kept."""
     kept = {(key(record), record["revision"]): record for record in every_revision(store)}
     strays = [f"{r} was never stored" for r in heard if kept.get((key(r), r["revision"])) != r]
-    highest = {key(record): record for record in sorted(heard, key=lambda record: record["revision"])}
-    return differences(last_revisions(store), highest) + strays
+    return differences(highest(kept.values()), highest(heard)) + strays
+
+
+def against_retained(store, retained):
+    """Each topic keeps the last revision of its newest period, and nothing that was withdrawn."""
+    newest = {k[:3]: record for k, record in sorted(last_revisions(store).items())}
+    return differences(newest, {key(record)[:3]: record for record in retained})
 
 
 def against_database(store, points):
     """An overwrite cannot remove a field, so `has_value` tells whether the numbers count."""
     records = {}
-    for point in points:
+    for point in highest(points).values():
         absent = {} if point["has_value"] else dict.fromkeys(("value", "value_ppb", "uncertainty"))
         records[key(point)] = point | absent | {"flags": [f for f in (point["flags"] or "").split(",") if f]}
-    return differences(last_revisions(store), records)
+    return differences(highest(every_revision(store)), records)
 
 
 def recomputed(ops, alter=lambda samples: samples):
@@ -92,10 +105,10 @@ def gas_in_values(ops):
     """Put the true air in place of every reading. A valid value that moves held something else."""
 
     def true_air(samples):
-        ones = np.ones(len(samples))
-        return replace(
-            samples, no=AIR.no_ppb * ones, nox=(AIR.no_ppb + AIR.no2_ppb) * ones, unit=0 * samples.unit
-        )
+        noise = 0.02 * (-1) ** np.arange(len(samples))  # or it would be taken for a stuck signal
+        noise *= np.random.default_rng(1).uniform(0.5, 1.5, len(samples))
+        no, nox = AIR.no_ppb + noise, AIR.no_ppb + AIR.no2_ppb - noise
+        return replace(samples, no=no, nox=nox, unit=0 * samples.unit)
 
     pure = {k: record["value_ppb"] for k, record in recomputed(ops, true_air).items()}
     return [
@@ -111,30 +124,75 @@ def polled_stamps(store, name):
     return samples.t_ms[(samples.state & State.BACKFILLED.value) == 0] / 1000
 
 
-def lost_s(life, served, stamps, outages):
+def errors_at(steps, t):
+    """The wall clock's error at each true time."""
+    times, errors = np.array(steps).T
+    return errors[np.searchsorted(times, t) - 1]
+
+
+def lost_s(life, served, stamps, outages, steps):
     """How long before the end of a life the analyser gave the oldest reading that the store lacks.
 
-    A life's first poll is off the grid, and no sample. Nor need one be whose wire was failing.
+    A life's first poll is off the grid, and no sample. Nor need one be whose wire was failing, or that
+    met a step of the clock. One that a wrong clock stamped must be kept all the same.
     """
     t = served[(served >= life.began) & (served <= life.ended)]
     t = t[t >= t[0] + POLL_S] if len(t) else t
-    for start, end in outages:
+    for start, end in (*outages, *((at, at) for at, _ in steps)):
         t = t[(t < start - POLL_S) | (t > end + RECONTACT_S)]
-    lost = t[~np.isin(t // POLL_S * POLL_S, stamps)]
+    lost = t[~np.isin((t + errors_at(steps, t)) // POLL_S * POLL_S, stamps)]
     return life.ended - lost[0] if len(lost) else 0.0
 
 
-def costs_s(store, hut, lives):
+def costs_s(store, hut, lives, steps):
     """For each life, of the analyser that lost most."""
     facts = [
-        (np.array(model.served), polled_stamps(store, name), hut.outages.get(name, ()))
+        (np.array(model.served), polled_stamps(store, name), hut.outages.get(name, ()), steps)
         for name, model in hut.models.items()
     ]
     return [max(lost_s(life, *one) for one in facts) for life in lives]
 
 
+def counted(store, name):
+    samples = store.samples.read(name, 0, math.inf, ())
+    return samples[(samples.state & State.DOUBLED.value) == 0]
+
+
+def misdated(store, hut, steps):
+    """Valid quarter-hours that rest on what a wrong clock stamped, and do not say so.
+
+    A stamp is wrong for certain if the analyser gave no reading at that time on a clock that was right.
+    """
+    found = []
+    for name, model in hut.models.items():
+        served, samples = np.array(model.served), counted(store, name)
+        near = (served + d for d in (-RECONTACT_S, 0, RECONTACT_S))
+        right = served[np.any([errors_at(steps, t) == 0 for t in near], axis=0)] // POLL_S
+        t = samples.t_ms[(samples.state & (State.BACKFILLED | State.CLOCK_SUSPECT).value) == 0] / 1000
+        wrong = t[~np.isin(t // POLL_S, np.r_[right, right - 1, right - 2])]
+        quarters = set(wrong // QUARTER * QUARTER)
+        found += [
+            f"{name} at {iso(value.start)}"
+            for value in store.values.latest(name, "quarter")
+            if value.start in quarters
+            and value.pollutant == "no2"
+            and value.valid
+            and not value.flags & Flag.CLOCK_SUSPECT.value
+        ]
+    return found
+
+
+def not_up_to_date(store, began, now):
+    """Every quarter-hour since the start has its record, and no period that has not ended has one."""
+    records = last_revisions(store)
+    starts = range(math.ceil(began / QUARTER + 1) * QUARTER, int(now) - QUARTER, QUARTER)
+    wanted = {(name, "quarter", "no2", iso(start)) for name in ANALYSERS for start in starts}
+    found = [f"{k} has no record" for k in sorted(wanted - records.keys())]
+    return found + [f"{k} has not ended" for k, record in records.items() if record["end"] > iso(now)]
+
+
 def doubled_samples(store):
-    stamps = {name: store.samples.read(name, 0, math.inf, ()).t_ms for name in ANALYSERS}
+    stamps = {name: counted(store, name).t_ms for name in ANALYSERS}
     return [
         f"{name} has two samples at {t} ms" for name, ts in stamps.items() for t in ts[1:][np.diff(ts) == 0]
     ]

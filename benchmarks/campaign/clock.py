@@ -19,10 +19,18 @@ QUIET_TURNS = 6  # of the event loop, for tasks that wake each other
 class SharedTime(ctypes.Structure):
     """In shared memory. The daemon moves `offset` while it lives, and the campaign between its lives."""
 
-    _fields_ = (("offset", ctypes.c_double), ("horizon", ctypes.c_double))  # nothing is skipped past it
+    _fields_ = (
+        ("offset", ctypes.c_double),
+        ("horizon", ctypes.c_double),  # nothing is skipped past it
+        ("error", ctypes.c_double),  # of the station's wall clock
+    )
 
     def now(self):
+        """The true time."""
         return time.monotonic() + self.offset
+
+    def wall(self):
+        return self.now() + self.error
 
 
 class SkippingClock(Clock):
@@ -31,13 +39,14 @@ class SkippingClock(Clock):
         self._holds, self._stirred = 0, asyncio.Event()
 
     def now(self):
-        return self._shared.now()
+        return self._shared.wall()
 
-    monotonic = now
+    def monotonic(self):
+        return self._shared.now()
 
     async def sleep(self, seconds):
         woken = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._sleepers, (self.now() + seconds, next(self._order), woken))
+        heapq.heappush(self._sleepers, (self.monotonic() + seconds, next(self._order), woken))
         self._stirred.set()
         await woken
 
@@ -54,7 +63,7 @@ class SkippingClock(Clock):
         sleepers = self._sleepers
         while True:
             self._stirred.clear()
-            while sleepers and (sleepers[0][0] <= self.now() or sleepers[0][2].done()):
+            while sleepers and (sleepers[0][0] <= self.monotonic() or sleepers[0][2].done()):
                 if not (woken := heapq.heappop(sleepers)[2]).done():
                     woken.set_result(None)
             for _ in range(QUIET_TURNS):
@@ -62,8 +71,8 @@ class SkippingClock(Clock):
             if self._stirred.is_set():
                 continue
             if sleepers and not self._holds and sleepers[0][0] < self._shared.horizon:
-                self._shared.offset += max(sleepers[0][0] - self.now(), 0)
+                self._shared.offset += max(sleepers[0][0] - self.monotonic(), 0)
                 continue
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(sleepers[0][0] - self.now() if sleepers else None):
+                async with asyncio.timeout(sleepers[0][0] - self.monotonic() if sleepers else None):
                     await self._stirred.wait()

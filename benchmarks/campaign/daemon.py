@@ -20,11 +20,6 @@ from station.store.samples import SampleStore
 
 PROCESSES = multiprocessing.get_context("forkserver")
 JOBS = {"storing": (SampleStore, "append"), "sealing": (SampleStore, "seal"), "computing": (derive, "step")}
-_PRELOADED = [
-    *(f"benchmarks.campaign.{name}" for name in ("claims", "ordeal")),
-    *(f"drivers.{name}" for name in ("thermo.driver", "modbus.driver", "gas.t700_modbus")),
-    *(f"station.publish.{name}" for name in ("mqtt", "influx")),
-]
 _WRITES = ("INSERT", "DELETE", "UPDATE", "COMMIT")
 
 
@@ -36,11 +31,12 @@ class Probe(ctypes.Structure):
         ("job", ctypes.c_char * 16),
         ("aim", ctypes.c_char * 16),
         ("fuse", ctypes.c_int),
+        ("parent", ctypes.c_int),  # the process whose children are the lives
     )
 
 
 def start(path, time, probe):
-    PROCESSES.set_forkserver_preload(_PRELOADED)
+    PROCESSES.set_forkserver_preload(["benchmarks.campaign.warm"])
     probe.ready, probe.job, probe.aim = False, b"", b""
     process = PROCESSES.Process(target=_live, args=(path, time, probe), daemon=True)
     process.start()
@@ -53,6 +49,7 @@ def log_of(path):
 
 def _live(path, time, probe):
     os.dup2(os.open(log_of(path), os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
+    probe.parent = os.getppid()
     set_up_logs()
     _watch(probe)
     asyncio.run(_run(load_config(path), SkippingClock(time)))

@@ -35,8 +35,8 @@ def ordeal(outcome, tmp_path):
     return ordeal
 
 
-def failed(ordeal, heard, points):
-    return {claim for claim, against in faults(ordeal, heard, points).items() if against}
+def failed(*evidence):
+    return {claim for claim, against in faults(*evidence).items() if against}
 
 
 def rewrite_samples(ordeal, change):
@@ -52,17 +52,29 @@ def test_every_claim_holds(outcome):
     counts = tally(outcome[0])
     assert counts["kills"] == KILLS
     assert all(counts[f"kills during {job}"] for job in daemon.JOBS), counts
-    assert all(counts[what] for what in ("valid values", "entries about the past", "outages of broker"))
+    assert all(counts[what] for what in ("valid values", "entries about the past", "deleted log"))
+    assert outcome[0].hut.outages.keys() >= {"broker", "database"}
 
 
 def test_an_output_that_lacks_or_alters_a_value_fails(outcome):
-    ordeal, heard, points = outcome
+    ordeal, heard, points, kept = outcome
     fewer = [record for record in heard if claims.key(record) != claims.key(heard[0])]
-    assert failed(ordeal, fewer, points) == {"the_subscriber_equals_the_store"}
+    assert failed(ordeal, fewer, points, kept) == {"the_subscriber_equals_the_store"}
     stray = heard[0] | {"revision": 0}
-    assert failed(ordeal, [stray, *heard], points) == {"the_subscriber_equals_the_store"}
-    behind = points[0] | {"revision": points[0]["revision"] - 1}
-    assert failed(ordeal, heard, [behind, *points[1:]]) == {"the_database_equals_the_store"}
+    assert failed(ordeal, [stray, *heard], points, kept) == {"the_subscriber_equals_the_store"}
+    behind = [point | {"revision": point["revision"] - 1} for point in points]
+    assert failed(ordeal, heard, behind, kept) == {"the_database_equals_the_store"}
+    assert failed(ordeal, heard, points, kept[1:]) == {"the_newest_values_are_retained"}
+
+
+def test_a_wrong_clocks_traces_and_a_slow_rescue_fail(outcome, ordeal):
+    began, ended = ordeal.lives[0].began, ordeal.lives[-1].ended
+    with operations(ordeal.hut.path) as ops:
+        assert "has no record" in claims.not_up_to_date(ops.store, began, ended + 1800)[0]
+        assert "has not ended" in claims.not_up_to_date(ops.store, began, ended - 900)[0]
+        assert claims.misdated(ops.store, ordeal.hut, [(-math.inf, 3600)])
+    ordeal.rescues_s = [61]
+    assert failed(ordeal, *outcome[1:]) == {"a_lost_store_is_saved_in_a_minute"}
 
 
 def test_samples_that_no_value_follows_from_fail(outcome, ordeal):

@@ -121,8 +121,8 @@ class MockInflux:
     `refusal`, and the other lines are kept only if `partial`. An answer is a status and a message.
     """
 
-    def __init__(self, bad=lambda line: False, refusal=None, partial=False):
-        self.bad, self.refusal, self.partial = bad, refusal, partial
+    def __init__(self, bad=lambda line: False, refusal=None, partial=False, port=0):
+        self.bad, self.refusal, self.partial, self._port = bad, refusal, partial, port
         self.answer, self.lines, self.requests = None, [], []
         self.headers, self.ping = {}, {}  # the headers of every answer, and of that to /ping
 
@@ -132,7 +132,7 @@ class MockInflux:
         app.router.add_route("*", "/{path:.*}", self._write)
         self._runner = web.AppRunner(app, access_log=None)
         await self._runner.setup()
-        await web.TCPSite(self._runner, "127.0.0.1", 0).start()
+        await web.TCPSite(self._runner, "127.0.0.1", self._port).start()
         self.url = f"http://127.0.0.1:{self._runner.addresses[0][1]}"
         return self
 
