@@ -1,7 +1,7 @@
 """Thirty days of values to mosquitto and InfluxDB at once, beside bare clients that send the same records.
 
 The links return just before a quarter-hour ends, so its values must overtake the backlog. The analyser is
-polled ten times a second throughout.
+polled ten times a second throughout. Then the same values go to a server that takes a second over any batch.
 """
 
 import asyncio
@@ -18,8 +18,16 @@ from station.clock import FastClock
 from station.config import load_config
 from station.daemon.main import running
 from station.publish.lines import value_line
-from station.times import iso
-from tests.support.publishing import Relay, delivered, every_value, identity, last_revisions, values_heard
+from station.times import iso, parse_time
+from tests.support.publishing import (
+    MockInflux,
+    Relay,
+    delivered,
+    every_value,
+    identity,
+    last_revisions,
+    values_heard,
+)
 from tests.support.rig import operations, until, write_config
 from tests.support.servers import Influxd, Mosquitto, Subscriber
 
@@ -88,6 +96,15 @@ async def catch_up(folder, analyser, broker, database, quarters):
             return path, seconds, waiting, delays, late[:quiet], late[quiet:], missed
 
 
+async def to_slow_server(folder, newest):
+    """Returns the seconds, and how many values arrived."""
+    async with MockInflux(delay_s=1) as server:
+        path, began = write_config(folder, influxdb={"url": server.url}), time.monotonic()
+        async with running(load_config(path), FastClock(1, parse_time(newest) + 60)) as station:
+            await delivered(station)
+            return time.monotonic() - began, len(set(server.values()))
+
+
 def bare(path, broker, database):
     messages = [(f"bare/{r['period']}/{r['pollutant']}", json.dumps(r)) for r in every_value(path)]
     with operations(path) as ops:
@@ -116,6 +133,7 @@ def main():
         with Subscriber(broker, "aq/#", "archive") as archive:
             lost = not_arrived(records, archive, database)
         baseline = bare(path, broker, database)
+        slow_s, slow_values = asyncio.run(to_slow_server(folder, max(r["end"] for r in records)))
     print(f"{len(records):,} values to both in {seconds:.1f} s; bare paho and one POST: {baseline:.1f} s")
     for server, backlog, delay, missing in zip(("mosquitto", "InfluxDB"), waiting, delays, lost, strict=True):
         print(f"{server}: a new value took {delay:.2f} s, with {backlog:,} waiting; {missing} missing")
@@ -123,7 +141,9 @@ def main():
         half, worst = np.percentile(late, [50, 100]) * 1000
         print(f"From tick to reading, {label}: median {half:.0f} ms, worst {worst:.0f} ms of {len(late)}")
     print(f"Polls missed while catching up: {missed}")
+    print(f"{slow_values:,} values to a server that takes 1 s over any batch: {slow_s:.1f} s")
     judge(
+        under_60_s_to_a_slow_server=slow_s < 60 and slow_values >= len(last_revisions(records)),
         under_60_s=seconds < 60,
         every_value_arrives=not any(lost),
         a_backlog_to_overtake=all(waiting),

@@ -9,6 +9,8 @@ from pydantic import BaseModel
 for package in ("benchmarks.campaign", "drivers", "station.daemon", "station.checks", "station.publish"):
     for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
         importlib.import_module(module.name)
+for lazy in ("numpy.ma", "pymodbus.framer", "pymodbus.pdu", "serial_asyncio_fast"):
+    importlib.import_module(lazy)
 
 models = BaseModel.__subclasses__()
 for model in models:

@@ -121,8 +121,9 @@ class MockInflux:
     `refusal`, and the other lines are kept only if `partial`. An answer is a status and a message.
     """
 
-    def __init__(self, bad=lambda line: False, refusal=None, partial=False, port=0):
+    def __init__(self, bad=lambda line: False, refusal=None, partial=False, port=0, delay_s=0):
         self.bad, self.refusal, self.partial, self._port = bad, refusal, partial, port
+        self.delay_s = delay_s
         self.answer, self.lines, self.requests = None, [], []
         self.headers, self.ping = {}, {}  # the headers of every answer, and of that to /ping
 
@@ -150,6 +151,7 @@ class MockInflux:
     async def _write(self, request):
         self.requests.append(request)
         lines = (await request.text()).splitlines()
+        await asyncio.sleep(self.delay_s)
         answer = self.answer or (any(map(self.bad, lines)) and self.refusal)
         if not answer or (self.partial and not self.answer):
             self.lines += [line for line in lines if not self.bad(line)]
