@@ -25,6 +25,7 @@ from tests.support.servers import Subscriber, installed
 
 NEW_YEAR = parse_time("2026-01-01T00:00Z")  # falls within the campaign, so that days and a year end
 MOMENTS = ("start-up", "test gas", *daemon.JOBS)
+OTHER_FAULTS = ("clock ahead", "clock behind", "renamed analyser")
 SHOWN_FAULTS = 5
 
 
@@ -36,7 +37,8 @@ async def campaign(folder, kills, seed, mean_life_s, revisions="append"):
 
         def held():
             points = site.servers["database"].query("SELECT * FROM air_quality")
-            return [record for record in site.subscriber.records("#") if record], points  # b"" clears a topic
+            heard = filter(None, site.subscriber.records("#"))  # an empty message clears a topic
+            return [[one for one in records if one["analyser"] in site.models] for records in (heard, points)]
 
         def settled():
             heard, points = held()
@@ -102,7 +104,7 @@ def tally(ordeal):
         return {
             "kills": len(ordeal.kills),
             **{f"kills during {what}": doing[what] for what in MOMENTS},
-            **{way: site.mishaps[way] for way in (*ways, *STORE_FAULTS, "clock ahead", "clock behind")},
+            **{way: site.mishaps[way] for way in (*ways, *STORE_FAULTS, *OTHER_FAULTS)},
             "checks": len(results),
             "checks with a verdict": sum(event.fact.verdict != Verdict.NONE for event in results),
             "entries about the past": len(ordeal.entered),

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from benchmarks.campaign import daemon
 from benchmarks.campaign.hut import ANALYSERS
-from station import control
+from station import _renaming, control
 from station.errors import InputError, StationError
 from station.logbook import results
 from station.metrology.events import CHECKS
@@ -27,6 +27,7 @@ from tests.support.rig import operations
 AIMS = ("start-up", "any moment", "computing", "check", "sealing", "any moment", "storing", "check")
 STORE_FAULTS = ("deleted log", "deleted store", "replaced store")
 STORE_FAULT_EVERY = 3  # of the lives that may be killed at any moment
+RENAME_EVERY = 200  # lives; each sends the analyser's whole history again
 STEPS_S = (10 * MINUTE, HOUR, DAY, 730 * DAY)
 MOST_WRITES = {"storing": 3, "sealing": 6, "computing": 100}  # how far into a job an aimed kill may come
 PATIENCE_S = 120  # real seconds
@@ -59,8 +60,9 @@ class Ordeal:
             group.create_task(self._keep_stepping(random.Random(f"{self.seed} clock")))
             for number, aim in enumerate(itertools.islice(itertools.cycle(AIMS), times)):
                 chance = random.Random(f"{self.seed} {number}")
-                async with self._living():
-                    await self._await_moment(aim, chance)
+                with self._renamed() if number % RENAME_EVERY == 13 else contextlib.nullcontext():
+                    async with self._living():
+                        await self._await_moment(aim, chance)
                 down_s = chance.choices((10, QUARTER, 3 * HOUR), (85, 14, 1))[0]
                 self.time.offset += chance.uniform(0, down_s)
             self._calm = True
@@ -91,6 +93,20 @@ class Ordeal:
             "test gas" if self.hut.gas_on else "",
         )
         self.lives.append(Life(began, self.now(), tuple(filter(None, doing)), process.exitcode))
+
+    @contextlib.contextmanager
+    def _renamed(self):
+        """An analyser has another id for one life, and its history is carried there and back."""
+
+        def rename(old, new):
+            self.hut.path.write_text(self.hut.path.read_text().replace(f'"{old}"', f'"{new}"'))
+            with operations(self.hut.path, self.time.wall) as ops:
+                _renaming.rename(ops, old, new, "campaign")
+
+        rename("nox2", "spare")
+        yield
+        rename("spare", "nox2")
+        self.hut.mishaps["renamed analyser"] += 1
 
     async def _await_moment(self, aim, chance):
         probe, forked = self._probe, time.monotonic()
