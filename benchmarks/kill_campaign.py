@@ -1,4 +1,4 @@
-"""Kill the real daemon again and again, amid outages and steps of the clock, and then see what it lost or got wrong."""
+"""Kill the real daemon again and again, amid every other fault, and then see what it lost or got wrong."""
 
 import argparse
 import asyncio
