@@ -42,8 +42,8 @@ class Client(aiomqtt.Client):
         self._dropped = True
         self._client._sock_close()
         for future in (self._connected, self._disconnected):
-            if not future.cancel() and not future.cancelled():
-                future.exception()  # or asyncio logs that nobody looked
+            future.cancel()
+            _seen(future)
 
     def _on_connect(self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any = None) -> None:
         self.welcome, self.said = properties, _reason(code, properties) if code.is_failure else None
@@ -58,6 +58,7 @@ class Client(aiomqtt.Client):
             self._connected.set_exception(HungUpError())
         elif not self._connected.cancelled():
             super()._on_disconnect(client, userdata, flags, code, properties)
+            _seen(self._disconnected)  # which is thrown away if it ends right after CONNACK
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, properties: Any) -> None:
         if (answer := self._answers.pop(mid, None)) and not answer.done():
@@ -76,6 +77,11 @@ class Client(aiomqtt.Client):
                 self._loop.add_writer(sock.fileno(), client.loop_write)
 
         self._loop.call_soon_threadsafe(register)
+
+
+def _seen(future: asyncio.Future[None]) -> None:
+    if future.done() and not future.cancelled():
+        future.exception()  # or asyncio logs that nobody looked
 
 
 def _reason(code: ReasonCode, properties: object) -> str:
