@@ -45,9 +45,7 @@ class Timeline:
     """`limits` are for the results that were stored without their own."""
 
     def __init__(self, log: Iterable[Event[Fact]], limits: Limits | None = None) -> None:
-        log = sorted(
-            (replace(e, fact=e.said, said=None) if e.said else e for e in log), key=lambda e: e.place
-        )
+        log = sorted(log, key=lambda event: event.place)
         standing = ev.standing(log)
         self.settings = [e.fact for e in sorted(of_kind(standing, ev.Settings), key=lambda e: e.id)]
         self.events: list[Event[Fact]] = []  # those that stand, as they are now judged
@@ -169,16 +167,20 @@ class Timeline:
         for event in sorted(log, key=lambda e: -e.id):
             if isinstance(event.fact, ev.Retraction | ev.Acceptance):
                 last_word[event.fact.event] = max(last_word.get(event.fact.event, 0), last_word[event.id])
-        moved = 0  # the newest entry that bears on the grounds of a result at this place
+        # The newest entry that bears on a result at this place: since the last applied calibration, and
+        # before it, if that calibration is applied only because of its verdict.
+        recent = inherited = 0
         for event in log:
             if event.id in standing:
-                event = self._file(self._again(event) if self._unsettled(event, moved) else event)
+                unsettled = self._unsettled(event, max(recent, inherited))
+                event = self._file(self._again(event) if unsettled else event)
                 self.events.append(event)
-            if type(event.fact) in _GROUNDS:
-                applied = bool(self.calibrations) and self.calibrations[-1] is event
-                moved = max(last_word[event.id], 0 if applied and not event.said else moved)
-                if not applied:
-                    self._adjusted_unannounced(event)
+            if self.calibrations and (applied := self.calibrations[-1]) is event:
+                inherited = max(recent, inherited if applied.said else 0) if applied.fact.started else 0
+                recent = last_word[event.id]
+            elif type(event.fact) in _GROUNDS:
+                recent = max(recent, last_word[event.id])
+                self._adjusted_unannounced(event)
 
     def _unsettled(self, event: Event[Fact], moved: int) -> bool:
         fact = event.fact
@@ -191,7 +193,7 @@ class Timeline:
 
     def _again(self, event: Event[Fact]) -> Event[Fact]:
         fact = self.judged(event.fact, event.at, self.limits_of(event.fact))
-        return event if fact == event.fact else replace(event, fact=fact, said=event.fact)
+        return event if fact == event.fact else replace(event, fact=fact, said=event.said or event.fact)
 
     def _file(self, event: Event[Any]) -> Event[Any]:
         fact, applied = event.fact, False

@@ -6,17 +6,22 @@ Times are seconds since 1970, and concentrations nmol/mol.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from enum import StrEnum
-from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from station.metrology._facts import KINDS as KINDS
+from station.metrology._facts import MAX_TEXT as MAX_TEXT
+from station.metrology._facts import Event as Event
+from station.metrology._facts import F as F
+from station.metrology._facts import Fact as Fact
+from station.metrology._facts import G as G
+from station.metrology._facts import Text as Text
+from station.metrology._facts import of_kind as of_kind
 from station.metrology.model import Strict
 from station.metrology.rules import Method, _Rule
 
-MAX_TEXT = 4000
-Text = Annotated[str, Field(max_length=MAX_TEXT)]
 Name = Annotated[str, Field(max_length=200)]
 Ppb = Annotated[float, Field(ge=-1e5, le=1e5)]
 Check = Literal["zero-span", "calibration", "converter", "lack-of-fit"]
@@ -31,40 +36,6 @@ class Verdict(StrEnum):
     NONE = "none"  # unsettled, incomplete, stopped or implausible: it neither passes nor corrects
 
 
-KINDS: dict[str, type[Fact]] = {}
-
-
-class Fact(Strict):
-    kind: ClassVar[str]
-    retractable: ClassVar[bool] = True
-    reason: Text = ""
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "kind" in vars(cls):
-            KINDS[cls.kind] = cls
-
-
-F = TypeVar("F", bound=Fact, covariant=True)
-G = TypeVar("G", bound=Fact)
-
-
-@dataclass(frozen=True)
-class Event(Generic[F]):
-    id: int
-    analyser: str  # empty for the station as a whole
-    at: float  # when it happened
-    recorded: float  # when it was written down
-    by: str  # empty for the station itself
-    fact: F
-    said: Fact | None = None  # the result as it was recorded, where the logbook now judges it otherwise
-
-    @property
-    def place(self) -> tuple[float, int]:
-        """Its place in the one order in which every rule reads the logbook."""
-        return self.at, self.id
-
-
 def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
     """The events that have not been retracted, in time order. A retraction can itself be retracted."""
     retracted, kept = set(), []
@@ -74,10 +45,6 @@ def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
             if isinstance(event.fact, Retraction):
                 retracted.add(event.fact.event)
     return sorted(kept, key=lambda e: e.place)
-
-
-def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
-    return [event for event in events if kind in type(event.fact).__mro__]  # type: ignore[misc]
 
 
 # --- Results of checks, run by the station or entered by hand. Their readings are the event's detail.

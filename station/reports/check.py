@@ -63,7 +63,7 @@ def check_report(ops: Operations, number: int, wanted: str | None = None) -> Rec
         "began": event_record(began) if began else None,
         "gases": [logbook.describe(gas).removeprefix("New ") for gas in gases],
         "responses": list(_responses(fact)),
-        "figures": list(_figures(fact, analyser.limits, before, event.at)),
+        "figures": list(_figures(fact, history.limits_of(fact), before, event.at)),
         "steps": [_step(step) for step in detail.get("steps", ())],
         "trace": detail.get("trace"),
     }

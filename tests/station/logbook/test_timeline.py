@@ -136,6 +136,17 @@ def test_a_failure_doubts_from_the_last_good_word_until_its_own_part_is_put_righ
     assert doubt(kept(*entries, (8, cure))) == [(1, 8)]
 
 
+def test_a_calibration_is_judged_against_the_one_that_is_applied_in_the_end():
+    typo, run = (5, calibrated(440)), [(10, calibrated(390, started=98)), (20, calibrated(376, started=99))]
+    history = kept((0, calibrated()), run[0], typo, run[1], (30, ev.Retraction(event=3)))
+    assert [(event.at / DAY, event.fact.verdict) for event in history.calibrations] == [
+        (0, "pass"),
+        (10, "pass"),
+        (20, "pass"),
+    ]
+    assert History(history.events).calibrations == history.calibrations
+
+
 def test_a_first_failure_doubts_one_interval():
     assert doubt(kept((200, entered("line", loss_percent=5)))) == [(200 - 184, FOR_EVER)]
 
