@@ -32,7 +32,7 @@ def main():
         Path(folder, "station.toml").write_text(IMPORTS_ONLY)
         measure(sys.executable, "-c", WRITE, cwd=folder)
         print(f"3,153,600 rows, {Path(folder, 'year.csv').stat().st_size / 1e6:.0f} MB")
-        run("pandas.read_csv alone", sys.executable, "-c", READ)
+        baseline = run("pandas.read_csv alone", sys.executable, "-c", READ)
         take = (*STATION, "import", "year.csv", "--unit", "ppb")
         cost = run("station import, with all values", *take)
         run("the same again", *take)
@@ -42,7 +42,9 @@ def main():
         run("station backup", *STATION, "backup", "copy.db")
         measure(sys.executable, "-c", COMPARE, cwd=folder)
         print("The 365 daily means of NO2 agree with pandas.")
-    judge(under_30_s=cost.wall_s < 30, under_500_MB=cost.peak_mb < 500)
+    ratio = cost.cpu_s / baseline.cpu_s
+    print(f"The import takes {ratio:.1f} times the CPU of pandas' reading.")
+    judge(within_3_times_pandas=ratio <= 3, under_30_s=cost.wall_s < 30, under_500_MB=cost.peak_mb < 500)
 
 
 if __name__ == "__main__":

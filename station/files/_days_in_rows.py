@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from station.files._vocabulary import HOUR
 from station.files.rows import Row
 
 Blocks = Iterator[tuple[Sequence[int], Sequence[Row]]]
+
+_PREFIXES = HOUR | {"", "h", "std"}
 
 
 def unfolded(header: Row, blocks: Blocks, value: str) -> tuple[Row, Blocks]:
@@ -39,7 +42,7 @@ def unfolded(header: Row, blocks: Blocks, value: str) -> tuple[Row, Blocks]:
 def _hours(header: Row) -> range | None:
     found = [re.fullmatch(r"(\D{0,8})(\d\d?)(?::00(?::00)?| ?h)?", name.strip().lower()) for name in header]
     for first, name in enumerate(found):
-        for stride in (1, 2) if name and int(name[2]) < 2 else ():
+        for stride in (1, 2) if name and int(name[2]) < 2 and name[1].strip(" _") in _PREFIXES else ():
             run = [(m[1], int(m[2])) if m else None for m in found[first : first + 25 * stride : stride]]
             wanted = [(name[1], int(name[2]) + hour) for hour in range(25)] if name else []
             # A 25th is the day of a month.

@@ -37,8 +37,12 @@ def heading(rows: list[Row], index: int, test: HeaderTest) -> tuple[list[Row], R
 
 
 def delimited(head: list[str], test: HeaderTest) -> tuple[str, list[Row], int]:
-    tried = []
+    tried: list[tuple[tuple[int, ...], int, str, list[Row]]] = []
     for delimiter in DELIMITERS:
+        if delimiter[0] == " " and any(rank[0] and rank[1] > 0 for rank, *_ in tried):
+            break
+        if tried and not any(delimiter[0] in line for line in head):
+            continue
         # Line by line, so that a stray quotation mark in a title cannot swallow the header.
         rows = [next(split([line.lstrip("#").rstrip("\n")], delimiter), []) for line in head]
         merit, index = likeliest(rows, test)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from station.files import _vocabulary as known
 from station.files._questions import Ask, column_name, option
+from station.files._sites import tidy
 from station.files._species import SPECIES
 from station.files._vocabulary import folded, words
 from station.files.columns import Status
@@ -19,7 +20,7 @@ from station.files.dialects import UK_AIR, Dialect
 from station.files.marks import GOOD, NOT_AIR, YES_OR_NO, Mark, mark_of
 from station.files.numbers import is_number
 from station.files.rows import Row
-from station.files.table import shown
+from station.files.table import plain, shown
 
 MOST_WORDS = 40  # a column with more different cells is neither a status nor a site's name
 
@@ -83,11 +84,13 @@ def ask_about_statuses(header: Row, index: int, unknown: list[str], line: int, a
 def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect: Dialect) -> Iterator[int]:
     """The columns to watch: those of words, and those whose names might speak of validity or of a site."""
     beside = {tuple(words(name)) for name in header}
+    taken = {plain(header[i]).rstrip("0123456789") for i in used if i < len(header)} - {""}
     for index, name in enumerate(header):
         own = words(name)
         about_another = tuple(own[:-1]) in beside - {()} or not SPECIES.keys().isdisjoint(set(own) - {"no"})
-        repeated = sum(words(other)[:1] == own[:1] for other in header) > 1 and known.is_called(
-            name, known.STATUS
+        # A name that comes again is that of another pollutant's status.
+        repeated = plain(name).rstrip("0123456789") in taken or (
+            header.count(name) > 1 and known.is_called(name, known.STATUS)
         )
         if index in used or repeated or (about_another and not _extends_one_of(own, header, used)):
             continue
@@ -100,7 +103,7 @@ def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect
 
 
 def _extends_one_of(own: list[str], header: Row, used: Collection[int]) -> bool:
-    return any(set(words(header[index])) & set(own) & SPECIES.keys() for index in used)
+    return any(set(words(name)) & set(own) & SPECIES.keys() for i, name in enumerate(header) if i in used)
 
 
 def _speaks(name: str) -> bool:
@@ -118,23 +121,24 @@ def ask_about_column(
 ) -> None:
     """Ask if it might tell sound rows from others, or one site from another, within one of the `series`."""
     unrelated = not known.UNRELATED.isdisjoint(words(header[index]))
+    numbers = np.unique([tidy(cell) for cell in column.cells], return_inverse=True)[1][column.numbers]
     for rows in series:
-        cells = list(dict.fromkeys(cell.strip() for cell in column.among(rows)))
+        cells = list(dict.fromkeys(map(tidy, column.among(rows))))
         filled = list(filter(None, cells))
         coded = all(len(c) < 3 and not is_number(c) for c in filled) or set(map(folded, filled)) <= YES_OR_NO
         varies = len(cells) > 1 and not unrelated
         like_status = any(map(NOT_AIR.search, map(folded, filled))) or (varies and coded)
-        like_site = (
-            varies and len(filled) > 1 and not any(map(is_number, filled)) and _in_turn(column.numbers[rows])
-        )
+        like_site = varies and len(filled) > 1 and not any(map(is_number, filled)) and _in_turn(numbers[rows])
         if (
             (like_status and chosen.get("status") != "")
             or (like_site and chosen.get("site") != "")
             or (varies and _speaks(header[index]) and "" not in (chosen.get("status"), chosen.get("site")))
         ):
-            name = column_name(header, index)
+            name = column_name(
+                [n if n != header[index] or i == index else "" for i, n in enumerate(header)], index
+            )
             ask(
-                f"column {index}",
+                f"column {name}",
                 f"column {shown(header[index])} is not known, and holds {', '.join(map(shown, cells[:6]))}. "
                 f"If it says which rows are sound, give --column status={name}. If it tells sites apart, "
                 f"give --column site={name}. Otherwise give --ignore {name}.",

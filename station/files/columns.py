@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from station.errors import InputError
 from station.files import _vocabulary as known
+from station.files._days_in_rows import _hours
 from station.files._questions import Ask, column_name, refuse
 from station.files._species import SPECIES
 from station.files._stamp_columns import find_stamps, is_dated, names_a_time, stamp_cells
@@ -29,6 +29,7 @@ _FORMULA = re.compile(
 _ABOUT_A_VALUE = known.NOT_CONCENTRATION | known.STATUS | known.UNIT
 _NO_VALUES = known.YEAR | known.MONTH | known.DAY | known.HOUR | known.PLACE | known.STATUS
 _STATUS_FILLER = known.FILLER | {"analyser", "analyzer", "station", *SPECIES}
+_COMPANION = known.UNIT | known.STATUS
 _SITE_FILLER = known.FILLER - {"data", "value"} | {"quality", "aqs"}
 
 
@@ -59,12 +60,13 @@ def header_score(row: Row, chosen: Mapping[str, str]) -> int:
     filled = [cell.strip() for cell in row if cell.strip() and len(cell) < 200]
     if any(map(is_dated, filled)) or (filled and all(map(is_number, filled))):
         return -1
-    worded = [cell for cell in filled if not cell[0].isdigit()]
+    worded = [cell for cell in filled if not cell[0].isdigit() and cell != "No"]
     species = {pollutant(cell, SPECIES) for cell in worded} - {None}
     roles = [any(is_called(cell, role) for cell in worded) for role in (known.SPECIES_COLUMN, known.VALUE)]
     timed = any(map(names_a_time, worded)) or any(is_called(cell, known.YEAR) for cell in worded)
     asked = sum(plain(name) in map(plain, filled) for name in chosen.values() if name)
-    return max(len(species), 3 if all(roles) else any(roles)) + timed + asked
+    long = all(roles) or (len(row) > 24 and _hours(row))
+    return max(len(species), 3 if long else any(roles)) + timed + asked
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,9 @@ def find_columns(
 
     Only the pollutants `among` are looked for, and never in the columns that are `hidden`.
     """
-    given = {role: _index(header, name) for role, name in chosen.items() if name}
+    given = {
+        role: _indexes(header, name, several=role == "status")[0] for role, name in chosen.items() if name
+    }
     rows = [["" if i in hidden else cell for i, cell in enumerate(row)] for row in rows]
     names = ["" if i in hidden else name for i, name in enumerate(header)]
     cells = [[row[i].strip() for row in rows if len(row) > i and row[i].strip()] for i in range(len(header))]
@@ -171,12 +175,10 @@ def _concentration(
     header: Row, index: int, cells: list[str], stamp: tuple[int, ...], among: Collection[str]
 ) -> str | None:
     name = header[index]
-    if name == "No":  # it may number the rows
-        counts = len(cells) > 2 and all(map(str.isdecimal, cells))
-        if index < min(stamp, default=0) or (
-            counts and all(int(b) - int(a) == 1 for a, b in pairwise(cells[:9]))
-        ):
-            return None
+    if name == "No" and (index < min(stamp, default=0) or all(map(str.isdecimal, cells))):
+        return (
+            "no" if "no" in among and {"No2", "Nox"} & set(header) and index > min(stamp, default=0) else None
+        )
     if re.fullmatch(r"no[\W_]2", name.lower()) and "no1" in map(plain, header):  # a second NO
         return "no" if "no" in among else None
     return pollutant(name, among)
@@ -211,31 +213,31 @@ def _find_companions(
     header: Row, cells: list[list[str]], columns: Columns, statuses: bool, status: int | None
 ) -> None:
     """A status or unit column is about the pollutant that it names; if repeated, the one on its left."""
-    values, taken = set(columns.values.values()), {*columns.used, status}
+    values, taken = set(columns.values.values()), set(columns.used)
     # Spreadsheets and data frames number repeated names: Status, Status.1, Status2.
     names = [re.sub(r"\d+$", "", plain(cell)) for cell in header]
     left = -1
     for index, name in enumerate(header):
         kind = _status_kind(name, header, values)
+        if status is not None and names[index] == names[status]:
+            kind = kind if kind and kind != "alarm" else "status"
         only_units = cells[index] and all(unit_in(c) and len(words(c)) < 4 for c in set(cells[index]))
         is_unit = is_called(name, known.UNIT, _STATUS_FILLER | {"conc"}) or (only_units and not kind)
         if index in taken or not (is_unit or kind):
             left = index
             continue
         named = _named(name) if _named(name) != "no" or "NO" in name or "no" in columns.values else None
-        repeated = names.count(names[index]) > 1 or not is_called(
-            name, known.UNIT | known.STATUS, _STATUS_FILLER
-        )
+        alone = columns.species is not None or index == status or is_called(name, _COMPANION, _STATUS_FILLER)
+        repeated = names.count(names[index]) > 1 or not alone
         about = columns.values.get(named, -1) if named else left if repeated else None
+        if index == status and about not in values and names.count(names[index]) == 1:
+            about = None
         if about is not None and about not in values:
             continue
         if is_unit:
             columns.units.update(dict.fromkeys(values if about is None else [about], index))
         elif statuses and kind:
             columns.statuses.append(Status(index, kind, about))
-    if status is not None:
-        kind = _status_kind(header[status], header, values)
-        columns.statuses.append(Status(status, "status" if kind in (None, "alarm") else kind or "", None))
 
 
 def _status_kind(name: str, header: Row, values: set[int]) -> str | None:
@@ -263,17 +265,17 @@ def _only(header: Row, role: str, candidates: list[int], ask: Ask) -> int | None
     return candidates[0] if candidates else None
 
 
-def _index(header: Row, name: str, option: str = "--column") -> int:
+def _indexes(header: Row, name: str, option: str = "--column", several: bool = False) -> list[int]:
     found = [i for i, cell in enumerate(header) if cell == name]
     if not found and name.isdecimal() and 1 <= int(name[:9]) <= len(header):
-        return int(name) - 1
+        return [int(name) - 1]
     found = found or [i for i, cell in enumerate(header) if plain(cell) == plain(name)]
-    if len(found) != 1:
+    if not found or (len(found) > 1 and not several):
         raise InputError(
             f"{option}: there is {'more than one' if found else 'no'} column {shown(name)}. "
             f"The header is: {_listed(header)}. Give one of these, or its number from 1."
         )
-    return found[0]
+    return found
 
 
 def _listed(header: Row) -> str:

@@ -35,7 +35,7 @@ class Dialect:
     unit: str | None = None
     written: dt.date | None = None
     # How a layout is known: by patterns in its titles and its header, both in lower case, the header's
-    # names being `plain` and joined by commas. One without a header is known by its first line.
+    # names joined by commas, `plain` and then as written. Without a header, by its first line.
     titles: str = ""
     names: str = ""
     first_line: str = ""
@@ -61,7 +61,7 @@ _EEA_CODES = {"[1-4]": GOOD}
 _LAYOUTS = (
     Dialect(IPORT, DateOrder.MDY, "end", titles=";;", names="^time,date,"),
     Dialect("Campbell TOA5", stamp="end", titles="(?m)^toa5"),
-    Dialect("Thermo 42iQ", stamp="end", names="^timestamp,.*no2?x?concentration,.*generalalarm"),
+    Dialect("Thermo 42iQ", stamp="end", names=r"concentration \(ppb or ug/m3\)"),
     Dialect("Teledyne data channel", stamp="end", names="n(o|ox|o2|x|2)cnc[12]"),
     Dialect(UK_AIR, DateOrder.DMY, titles="uk-air|gmt hour ending"),
     Dialect("Envista report", local=True, either_stamp=True, titles=r"(?s)\btype: *avg|\btime ?base:"),
@@ -151,7 +151,10 @@ def _without_header(line: str) -> Row | None:
 
 
 def _layout(titles: Sequence[Row], header: Row) -> Dialect:
-    preamble, names = "\n".join(_lines(titles)), ",".join(map(plain, header)) + ","
+    preamble, names = (
+        "\n".join(_lines(titles)),
+        ",".join(map(plain, header)) + ",\n" + ",".join(header).lower(),
+    )
     for layout in _LAYOUTS:
         if layout.header:
             if re.split(r"[\t|]", layout.header) == header:

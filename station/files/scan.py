@@ -21,7 +21,7 @@ from station.files._days_in_rows import unfolded
 from station.files._questions import Ask, refuse
 from station.files._sites import Sites, named_in
 from station.files._stamp_columns import is_dated, stamp_cells
-from station.files.columns import LABELS, _index, find_columns, header_score, pollutant
+from station.files.columns import LABELS, _indexes, find_columns, header_score, pollutant
 from station.files.dialects import IPORT, Dialect, _layout, recognise
 from station.files.marks import unit_in
 from station.files.numbers import NumberReader, is_number
@@ -115,7 +115,7 @@ class Scan:
     def _find_columns(self, layout: Dialect, sample: list[Row]) -> set[int]:
         """Returns the columns that are accounted for, as used or as set aside."""
         options, names = self.options, [plain(name) for name in self.header]
-        hidden = {_index(self.header, name, "--ignore") for name in options.ignore}
+        hidden = {i for name in options.ignore for i in _indexes(self.header, name, "--ignore", True)}
         hidden |= {index for index, name in enumerate(names) if name in layout.ignored}
         if "site" not in options.columns and not self.stream.delimiter.startswith(" "):
             hidden |= self.sites.other_columns(self.stream.titles, self.header, options.pollutants)
@@ -267,15 +267,18 @@ class Scan:
         options, columns = self.options, self.columns
         good = {word.strip().lower() for word in options.good_status}
         measured = {key: ~np.isnan(self._view(key)) for key in options.pollutants if key in self._arrays}
+        name = options.columns.get("status")
+        chosen = _indexes(self.header, name, several=True) if name else []
         for status, column in self._statuses.items():
             about = [
                 key for key in measured if status.column in (None, columns.values.get(key, status.column))
             ]
             rows = np.any([measured[key] for key in about], axis=0)
             marks, unknown = _statuses.marks(column, status, self.dialect, good, rows)
-            if unknown and options.columns.get("status") and status is not columns.statuses[-1]:
+            if unknown and chosen and plain(self.header[status.index]) != plain(self.header[chosen[0]]):
                 self.warnings.append(f"column {shown(self.header[status.index])} is not known, and not used.")
-            elif unknown:
+                continue
+            if unknown:
                 first = next(number for cell, number in column.cells.items() if cell.strip() == unknown[0])
                 line = int(self._view("line")[np.argmax(column.numbers == first)])
                 _statuses.ask_about_statuses(self.header, status.index, unknown, line, self.ask)

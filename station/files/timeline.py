@@ -62,6 +62,7 @@ def place(
     zone = _zone(scan, timeline, bool(naive.any()), not np.isnan(offsets).all())
     if stated and lengths is not None:
         leave("another length than most rows", _of_other_length(times, lengths, stated, zone, naive))
+        naive &= ~np.isnan(times)
     for group in [naive] if species is None else [naive & (species == each) for each in np.unique(species)]:
         utc, skipped = to_utc(times[group], zone or dt.UTC, side == "end")
         rows = np.flatnonzero(group)[skipped] if len(skipped) else skipped

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -25,13 +26,17 @@ def parse_zone(text: str) -> dt.tzinfo:
     if found := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?(00|30|45))?", name, re.IGNORECASE):
         offset = dt.timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         return dt.timezone(-offset if found[1] == "-" else offset)
-    for known in available_timezones():
-        if known.lower() == name.lower():
-            return ZoneInfo(known)
+    if known := _zones().get(name.lower()):
+        return ZoneInfo(known)
     raise InputError(
         f"unknown time zone '{text}'. Give --timezone a name such as Europe/Rome for a clock that follows "
         "summer time, or an offset such as +01:00 for one that does not."
     )
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
 
 
 def wall(seconds: float) -> dt.datetime:
