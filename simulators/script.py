@@ -13,6 +13,7 @@ from typing import Any
 from simulators import _toml
 from simulators.errors import SimulatorError
 from simulators.faults import WORD_ORDERS, Faults
+from simulators.frontends.units import UNITS
 from simulators.model import AnalyserModel
 from simulators.protocols import MAX_FIGURE
 from simulators.replay import parse_time
@@ -22,6 +23,7 @@ from simulators.state import Condition, Valve
 
 MAX_SCRIPT_BYTES = 1_000_000
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+_PANEL = {"unit": UNITS, "only": ("no", "nox"), "range_mode": ("single", "dual", "auto")}
 
 Action = Callable[[AnalyserModel, Server], None]
 _ACTIONS: dict[str, Action] = {
@@ -165,6 +167,19 @@ def _settings(value: object) -> Change:
     return do, undo
 
 
+def _panel(value: object) -> Change:
+    """What a person changes at the front panel. A protocol that has no such setting takes no notice."""
+    changes = {name: _one_of(given, _PANEL[_one_of(name, _PANEL)]) for name, given in _table(value).items()}
+    before: dict[str, str] = {}
+
+    def do(model: AnalyserModel, server: Server) -> None:
+        settings = vars(server.instruments[0])
+        before.update({name: settings[name] for name in changes if name in settings})
+        settings.update({name: changes[name] for name in before})
+
+    return do, lambda model, server: vars(server.instruments[0]).update(before)
+
+
 def _faults(value: object) -> Change:
     usual = {field.name: field.default for field in fields(Faults)}
     changes = {
@@ -208,6 +223,7 @@ _KINDS: dict[str, Callable[[object], Change]] = {
     "condition": _condition,
     "feed": _feed,
     "settings": _settings,
+    "panel": _panel,
     "faults": _faults,
     "action": _action,
 }

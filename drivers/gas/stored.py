@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, ClassVar, Self, TypeVar
 
 from pydantic import Field, ValidationInfo, model_validator
@@ -74,4 +74,4 @@ class StoredSource(LinkedSource[Settings]):
 
     def preparation(self, gas: Gas) -> list[tuple[Gas, float]]:
         steps = [] if isinstance(gas, Stage) else self.options.prepare.get(self._name(gas), [])
-        return [(Stage(**asdict(gas) | {"name": step.gas}), step.seconds) for step in steps]
+        return [(replace(Stage(**asdict(gas)), name=step.gas), step.seconds) for step in steps]

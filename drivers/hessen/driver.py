@@ -98,7 +98,8 @@ class BayernHessen(Analyser):
         self._trying = options.framing is None
         self._demand_checksum = options.framing == "etx"
         self._serial = ""
-        self._volume_seen = self._ids_fifth = False
+        self._ids_fifth = False
+        self._volume_seen: bool | None = None
 
     @property
     def _needed(self) -> tuple[int | None, ...]:
@@ -208,9 +209,10 @@ class BayernHessen(Analyser):
 
     def _unit(self, operating: int) -> Unit:
         maker, configured, told = self._options.maker, self._options.unit, None
-        # Teledyne and Ecotech agree on this bit, but others leave it clear. So it counts once it was seen.
+        # Teledyne and Ecotech agree on this bit, but others may not. So it counts if it was right at first.
         by_volume = bool(operating & 0x40)
-        self._volume_seen |= by_volume and maker == "generic"
+        if self._volume_seen is None:
+            self._volume_seen = by_volume and maker == "generic" and not (configured and configured.by_mass)
         teledyne_ids = maker == "generic" and self._needed == (212, 211)
         if maker == "teledyne" or (teledyne_ids and (operating & 0x60 or self._volume_seen)):
             told = TELEDYNE_UNITS[operating & 0x60]

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 
-from drivers.base import DriverError
+from drivers.base import DriverError, RefusedError
 from drivers.modbus._options import TELEDYNE_MAPS
 from drivers.modbus.client import Modbus
 from drivers.modbus.mapfile import SHIPPED, Order, RegisterMap, decode, read_map
 
-_TELEDYNE_REGISTERS = 64  # they hold every model's marks
+_TELEDYNE_REGISTERS = (62, 46)  # so many hold the marks of every model, and of those with shorter maps
 
 
 def _verdicts(table: RegisterMap, values: Mapping[str, float]) -> dict[str, bool]:
@@ -37,17 +37,21 @@ def _teledyne(measures: str) -> RegisterMap:
 
 async def other_teledyne(modbus: Modbus, measures: str, order: Order, offset: int) -> str | None:
     """What a Teledyne measures, if it has every mark of another model and not of the configured one."""
+    words: list[int] = []
     with suppress(DriverError):
-        words = await modbus.read_registers("input", max(offset, 0), _TELEDYNE_REGISTERS)
+        for count in _TELEDYNE_REGISTERS:
+            with suppress(RefusedError):
+                words = words or await modbus.read_registers("input", max(offset, 0), count)
 
-        def whole(table: RegisterMap) -> bool:
-            values = {
-                name: decode(words[value.register_ :][:2], value.type, order) * value.scale
-                for name, value in table.values.items()
-                if value.expect
-            }
-            return sum(_verdicts(table, values).values()) == len(values)
+    def whole(table: RegisterMap) -> bool:
+        marks = {name: value for name, value in table.values.items() if value.expect}
+        values = {
+            name: decode(words[value.register_ :][:2], value.type, order) * value.scale
+            for name, value in marks.items()
+            if value.register_ + 2 <= len(words)
+        }
+        return sum(_verdicts(table, values).values()) == len(marks)
 
-        if not whole(_teledyne(measures)):
-            return next((other for other in TELEDYNE_MAPS if whole(_teledyne(other))), None)
-    return None
+    if whole(_teledyne(measures)):
+        return None
+    return next((other for other in TELEDYNE_MAPS if whole(_teledyne(other))), None)

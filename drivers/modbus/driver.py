@@ -73,6 +73,7 @@ class MappedAnalyser(Analyser):
         self._reader = Reader(self.modbus, wanted, vital, spare, table.max_gap)
         self._reader.offset = self._offsets[0]
         self._meanings: set[str] = {flag.means for flag in table.flags}
+        self._told = self._meanings  # those of the flags that the unit gave at the last poll
         self._seen: set[str] = set()  # the diagnostics that it has given
         self._blank: set[str] = set()  # optional values that have never read anything but 0
         if "fault" in self._meanings:
@@ -183,7 +184,10 @@ class MappedAnalyser(Analyser):
         # Analysers call their own test gas invalid, and a check must still be able to read it.
         grave = ("fault", "invalid") if mode is Mode.SAMPLE else ("fault",)
         faults = [flag.text or flag.means for flag in raised if flag.means in grave]
-        unit = self.unit if error else self._unit(image, values, "mass-unit" in meanings)
+        self._told = {
+            f.means for f, bit in self._flags if (bit.start in image[bit.table] if bit else f.value in values)
+        }
+        unit = self.unit if error else self._unit("mass-unit" in meanings)
         if self._options.unit not in (None, unit):
             faults.append(f"its status says {unit}, but `unit` is {self.unit}: correct one")
         diagnostics = self._diagnostics(values)
@@ -203,14 +207,9 @@ class MappedAnalyser(Analyser):
         doubt = sanity.doubt(values, unit, mode, self.channels) or _marks.misfit(self.map, values)
         return reading, doubt or self._better_order(image, values)
 
-    def _unit(self, image: Image, values: dict[str, float], by_mass: bool) -> Unit:
+    def _unit(self, by_mass: bool) -> Unit:
         """A unit bit says by mass or by volume, and nothing of the factor 1,000."""
-        told = any(
-            bit.start in image[bit.table] if bit else flag.value in values
-            for flag, bit in self._flags
-            if flag.means == "mass-unit"
-        )
-        if not told:
+        if "mass-unit" not in self._told:
             return self.unit
         return next(unit for unit in Unit if (unit.by_mass, unit.thousands) == (by_mass, self.unit.thousands))
 
@@ -222,14 +221,14 @@ class MappedAnalyser(Analyser):
         return reading
 
     def cannot_see(self) -> tuple[str, ...]:
-        """What the map has no flag for."""
+        """What the map, or this unit, has no flag for."""
         unseen = {
             "its faults": {"fault", "invalid"},
             "test gas": {*_ESSENTIAL, "check"},
             "a change of unit": {"mass-unit"},
         }
-        found = [what for what, meanings in unseen.items() if not meanings & self._meanings]
-        return (*found, *["a change between ppb and ppm"] * ("mass-unit" in self._meanings))
+        found = [what for what, meanings in unseen.items() if not meanings & self._told]
+        return (*found, *["a change between ppb and ppm"] * ("mass-unit" in self._told))
 
     def _misread(self, doubt: str) -> ProtocolError:
         return ProtocolError(

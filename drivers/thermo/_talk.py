@@ -20,7 +20,7 @@ class Talk:
     def __init__(self, link: Link, address: int, insist: bool, timeout: float) -> None:
         """With `insist`, the address was given by the user."""
         self._link, self._address, self._insist, self._timeout = link, address, insist, timeout
-        self._id_byte = True
+        self._id_byte = address != 0
         self._summed: set[str] = set()
         self._asked: set[str] = set()
         self._slowest: float | None = None

@@ -169,6 +169,8 @@ class ThermoClink(Analyser):
         return not self._repertoire.has(self._model.diagnostics[name][0])
 
     def cannot_see(self) -> tuple[str, ...]:
+        if not self._repertoire.has("flags"):
+            return ("its faults",)
         return () if self._model.alarms else ("which of its own alarms is on",)
 
     async def set_mode(self, mode: Mode) -> None:

@@ -65,7 +65,7 @@ class Clink(FrontEnd):
         self.remote = False
         if not (name.isascii() and name.isprintable()):
             raise SimulatorError("the name must be plain ASCII, such as 42iTL.")
-        self.options = {"address": address}
+        self.options = {"address": address if id_byte else 0}
 
     def take(self, received: bytearray) -> bytes | None:
         return take_line(received, b"\r")

@@ -22,7 +22,7 @@ utc_offset = "+00:00"  # where days and years begin; never summer time
 
 [[analysers]]
 id = {analyser}
-driver = {driver}  # thermo-clink, teledyne-modbus, teledyne-text, bayern-hessen, modbus or none
+driver = {driver}  # docs/instruments.md lists them; "none" only takes imports
 {wire}poll_interval = "10s"
 # performance = "performance.toml"  # without it, uncertainties rest on the standard's limits
 # response_time = "60s"  # the analyser's own, if there is no performance file; sets how long checks settle

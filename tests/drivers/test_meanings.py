@@ -8,6 +8,7 @@ import pytest
 from drivers.base import Mode, ProtocolError, RefusedError, Unit
 from drivers.registry import open_session
 from simulators import front_end, serve_bus
+from simulators.script import read_script
 from station.config import parse_config
 from station.doctor.instruments import examine
 from station.errors import InputError
@@ -26,11 +27,14 @@ def configured(folder, **table):
     return parse_config({"station": {"id": "s"}, "analysers": [{"id": "a", **table}]}, folder)
 
 
-async def test_a_42i_that_is_set_to_mass_is_followed_by_its_unit_bit():
+async def test_a_42i_that_is_set_to_mass_is_followed_by_its_unit_bit(tmp_path):
+    (script := tmp_path / "s.toml").write_text('[[events]]\nat = 0\nfor = 60\npanel = { unit = "ug/m3" }')
     async with connected("thermo-42i", "tcp") as bench:
-        for bench.server.instruments[0].unit in ("ppb", "ug/m3", "ppb"):
+        assert (await bench.poll()).unit == "ppb"
+        for step, unit in zip(read_script(script, 0), ["ug/m3", "ppb"], strict=True):
+            step.action(bench.model, bench.server)
             reading = await bench.poll()
-            assert (reading.unit, ppb(reading), reading.faults) == (bench.server.instruments[0].unit, AIR, ())
+            assert (reading.unit, ppb(reading), reading.faults) == (unit, AIR, ())
 
 
 @pytest.mark.parametrize(("unit", "bit"), [("ppb", True), ("ug/m3", False)])
@@ -46,6 +50,12 @@ async def test_a_unit_bit_that_falls_is_heeded_whoever_the_maker():
         await session.poll()
         with pytest.raises(ProtocolError, match="status says ug/m3"):
             await session.poll()
+
+
+async def test_a_bit_that_is_not_about_the_unit_is_left_alone():
+    assert (
+        await reading_of(md(0x40, first=1), channels={"no": 2, "nox": 1}, unit="ug/m3")
+    ).unit is Unit.UG_M3
 
 
 @pytest.mark.parametrize("only", ["no", "nox"])
@@ -81,7 +91,7 @@ async def test_a_gas_that_is_refused_in_both_forms_names_the_settings():
 @pytest.mark.parametrize(("transport", "address"), [("tcp", 42), ("pty", 0)])
 async def test_c_link_without_an_id_byte(transport, address):
     async with connected(
-        "thermo-clink", transport, {"id_byte": False, "address": address}, timeout=SHORT
+        "thermo-clink", transport, {"id_byte": False}, address=address, timeout=SHORT
     ) as bench:
         assert ppb(await bench.reading()) == AIR
         await bench.session.set_mode(Mode.ZERO)

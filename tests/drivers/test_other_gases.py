@@ -66,6 +66,13 @@ async def test_another_teledyne_is_named_and_no_coil_is_written(real, set_for):
     assert {request[7] for request in server.requests} <= {2, 4}
 
 
+async def test_a_model_with_a_short_map_is_named_too():
+    t400 = dict.fromkeys(range(0, 46, 2), 0.0) | {18: 31.0, 34: 58.0, 38: 35.0, 42: 29.0, 44: 30.0}
+    async with session_with(Registers(t400), "teledyne-modbus", measures="so2") as session:
+        with pytest.raises(RefusedError, match='Set measures = "o3"'):
+            await session.poll()
+
+
 async def test_a_t400_is_spanned_by_coil_22():
     unit = Registers({18: 31.0}, dict.fromkeys(range(25), False) | {22: True, 24: True})
     async with session_with(unit, "teledyne-modbus", measures="o3") as session:
