@@ -3,6 +3,7 @@ import logging
 
 import pytest
 
+from station.daemon import timekeeper
 from station.publish import influx, output
 from tests.support.servers import Certificate, Influxd, Mosquitto, Subscriber
 
@@ -14,6 +15,7 @@ def no_task_fails(monkeypatch, caplog):
     """The supervisor would hide a crash by restarting the task. Real waits are shortened."""
     monkeypatch.setattr(output, "FIRST_RETRY_S", 0.03)
     monkeypatch.setattr(influx, "LIVE_EVERY_S", 0.02)
+    monkeypatch.setattr(timekeeper, "_LONGEST_WAIT_S", 0)  # a backlog of days is there at once
     caplog.set_level(logging.DEBUG, "station")
     yield
     assert not [record.getMessage() for record in caplog.get_records("call") if record.exc_info]
