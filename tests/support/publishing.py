@@ -15,8 +15,8 @@ PACE = Pace(flush_s=300)
 
 
 def minutely(folder, analyser=None, **options):
-    """A rig that polls once a minute, so that hours pass quickly."""
-    return rig(folder, {"poll_interval": 60, **(analyser or {})}, **options)
+    """A rig that polls once a minute, so that hours pass quickly. Its ideal air is slow to count as stuck."""
+    return rig(folder, {"poll_interval": 60, "stuck_after": "1d", **(analyser or {})}, **options)
 
 
 def every_value(path, station="high-street"):
