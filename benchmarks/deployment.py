@@ -10,6 +10,7 @@ import json
 import random
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -44,18 +45,29 @@ def step(release, heading):
     return f"cd /srv/{release.name}\n{editor}\n{commands}"
 
 
-def prepare(cache, root):
-    """Debian, with both checkouts and the wheels that they need."""
-    debian(cache / "debian")
-    run("cp", "-a", cache / "debian", root)
+def prepare(cache, release):
+    """Debian with that release installed, both checkouts, and their wheels. The old release's is kept."""
+    root = cache / release
+    fresh = release == "new" or not (root / "usr/local/bin/station").is_symlink()
+    if fresh:
+        debian(cache / "debian")
+        shutil.rmtree(root, ignore_errors=True)
+        run("cp", "-a", cache / "debian", root)
+        inside(root, f"useradd --create-home --shell /bin/bash {LOGIN}; echo {PASSWORD} >/srv/password")
     for name, commit in (("old", RELEASED), ("new", "HEAD")):
-        (source := root / "srv" / name).mkdir()
-        run("sh", "-c", f"git archive {commit} | tar -xC {source}", cwd=CHECKOUT)
+        source = root / "srv" / name
+        shutil.rmtree(source, ignore_errors=True)
+        source.mkdir()
+        run("sh", "-c", f"git archive {commit} | tar -xC {shlex.quote(str(source))}", cwd=CHECKOUT)
         wanted = ["-c", source / "constraints.txt", f"{source}[all]", "hatchling"]
         run(sys.executable, "-m", "pip", "wheel", "--wheel-dir", cache / "wheels", *wanted)
-    run("sh", "-c", f"rm {cache}/wheels/nox_station*; cp -a {cache}/wheels {root}/srv")
-    (root / "srv/password").write_text(PASSWORD)
-    inside(root, f"useradd --create-home --shell /bin/bash {LOGIN}")
+    run("sh", "-c", f"rm wheels/nox_station*; cp -a wheels {release}/srv", cwd=cache)
+    if fresh:
+        inside(root, step(root / "srv" / release, "Install"))
+    inside(
+        root, "/opt/nox-station/bin/pip install -c /srv/new/constraints.txt pandas pyarrow"
+    )  # slow if emulated
+    return root
 
 
 class Hut:
@@ -104,9 +116,10 @@ class Hut:
 
     def reader_does_no_harm(self):
         self.sh("systemctl stop nox-station")
-        read = self.technician("station log")[0] == 0
+        self.technician("station log")
         self.sh("systemctl start nox-station")
-        return read and self.reads() and '"store"' not in self.sh(f"station status --json -c {CONFIG}")
+        time.sleep(20)  # for two writes
+        return '"store"' not in self.sh(f"station status --json -c {CONFIG}") and self.reads()
 
     def watchdog_restarts(self):
         self.sh("systemctl kill --signal STOP nox-station")
@@ -131,7 +144,7 @@ def new_station(hut, sources, results):
     hut.set_up(sources / "new")
     show(results, a_new_station_reads_its_serial_port=hut.reads())
     commands = ["status", "note 'filter looks clean'", "maintenance start", "maintenance stop"]
-    commands += ["check zero-span", "check abort", "export --period quarter", "backup", "doctor"]
+    commands += ["check zero-span", "check abort", "export --period quarter", "backup", "due"]
     for command in commands:
         status, output = hut.technician(f"station {command}")
         show(results, **{f"a technician runs {command}": status == 0})
@@ -149,8 +162,8 @@ def upgrade(hut, sources, results):
     hut.end_quarter()
     hut.hears("aq/+/+/quarter/no2")
     show(results, before_the_upgrade_a_technician_cannot_record=hut.technician("station note one")[0] != 0)
-    show(results, before_it_a_reader_stops_recording=not hut.reader_does_no_harm())
     show(results, before_it_a_late_adapter_is_locked_out=not hut.plugged_in_late())
+    show(results, before_it_a_reader_stops_recording=not hut.reader_does_no_harm())
     hut.sh(step(sources / "new", "Upgrade"))
     show(results, after_the_upgrade_it_reads=hut.reads())
     show(results, after_it_a_technician_records=hut.technician("station note two")[0] == 0)
@@ -198,9 +211,8 @@ def main():
     for release in [arguments.only] if arguments.only else ["new", "old"]:
         with contextlib.ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            root, disk, login = folder / "root", folder / "disk", ("hut", PASSWORD)
-            prepare(arguments.cache.resolve(), root)
-            inside(root, step(root / "srv" / release, "Install"))
+            root, disk = prepare(arguments.cache.resolve(), release), folder / "disk"
+            login = ("hut", PASSWORD)
             run("mkfs.ext4", "-d", root, disk, "4G")
             stack.enter_context(
                 background(SIMULATOR, "--link", folder / "analyser", stdout=subprocess.DEVNULL)
