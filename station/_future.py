@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 EARLIEST = datetime(2025, 1, 1, tzinfo=UTC).timestamp()  # this software is no older
 BRIEF_S = 10 * MINUTE  # too little for a valid value
 LEAST_LEAP_S = 45 * MINUTE  # a shorter one is waited out
+OUTLIER = 1000  # so many times further ahead than it is long, a stretch of samples is no part of the record
 DAYS_READ = 31  # further days with samples count as full
 HELD = (State.DOUBLED | State.CLOCK_SUSPECT).value
 _UNSEEN = (State.DOUBLED | State.BACKFILLED).value  # the daemon did not poll these at the time of their stamp
@@ -63,9 +64,11 @@ def reconcile(ops: Operations, since: float | None = None) -> None:
         frontier(store, name) > now or (unguarded and _unended(store, name, now)) for name in names
     ) and _was_ahead(ops, now, running=since is not None):
         withdraw(ops, now if since is None else since)
-    elif unguarded:
-        for name in names:
-            _reopen_final(store, name, now)
+        return
+    for name in names:
+        impossible = store.progress.kept_from(name) > now >= frontier(store, name)
+        if unguarded or impossible:
+            _reopen_final(store, name, now, came_back=impossible)
 
 
 def withdraw(ops: Operations, since: float, by: str = "") -> str:
@@ -133,6 +136,8 @@ def _was_ahead(ops: Operations, now: float, running: bool) -> bool:
         if past == -math.inf:  # a first start on a wrong clock, or a clock that has fallen before the first
             return running and leap > DAY
         return leap > LEAST_LEAP_S
+    if leap > max(OUTLIER * lasted, 10 * (now - past)):
+        return True
     # Had the clock never leapt, it would now read the end of the past plus the time spent beyond.
     unexplained = now - past - lasted
     recorded_since = ran is None and leap > lasted  # 0.1.0 went on measuring after such a return
@@ -210,5 +215,6 @@ def _reopen_final(store: Store, analyser: str, now: float, came_back: bool = Fal
     days = [day for day in store.samples.days(analyser) if lost_until - DAY < day < min(discarded, now)]
     measured_since = (len(_polled(store, analyser, max(day, lost_until), day + DAY)) for day in days)
     if (came_back and kept_from > now) or any(measured_since):
-        store.progress.set(f"kept-from:{analyser}", lost_until)
-        store.progress.mark_stale(analyser, lost_until, math.inf, None)
+        with store.writing():
+            store.progress.set(f"kept-from:{analyser}", lost_until)
+            store.progress.mark_stale(analyser, lost_until, math.inf, None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from station import derive
+from station import _future, derive
 from station.daemon.context import Pace
 from station.files.overlap import uncovered
 from station.metrology import events as ev
@@ -156,6 +156,28 @@ def test_a_store_that_the_first_release_made_final_in_the_future_recovers(tmp_pa
         hours = [v.ppb for v in ops.store.values.latest("nox1", "hour") if v.pollutant == "no2"]
         assert hours == [20, None, 20, 20]
         assert not ops.store.values.latest("nox1", "day") + ops.store.values.latest("nox1", "year")
+
+
+@pytest.mark.parametrize(
+    ("leap", "lasted", "now", "came_back"),
+    [
+        (YEARS, HOUR, 60, True),  # too far out to be anything else
+        (3 * DAY, 5 * HOUR, 5 * HOUR + 600, True),  # those hours have passed
+        (3 * DAY, 5 * HOUR, 60, False),  # an outage, and then a boot with the time of the shutdown before it
+        (1800, 60, 300, False),
+        (DAY, HOUR, -600, False),
+    ],
+)
+def test_the_store_tells_a_clock_that_came_back_from_one_that_is_behind(
+    tmp_path, leap, lasted, now, came_back
+):
+    with operations(write_config(tmp_path), lambda: T0 + now) as ops:
+        ops.adopt_settings("nox1", [])
+        feed(ops, T0 - HOUR, HOUR)
+        feed(ops, T0 + leap, lasted)
+        _future.witness(ops.store, T0 + leap, T0 + leap + lasted)
+        ops.close()
+        assert (ops.store.values.extent("nox1", "quarter")[1] < T0 + now) == came_back
 
 
 async def test_a_person_can_say_that_the_clock_is_right(tmp_path):
