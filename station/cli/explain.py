@@ -146,10 +146,11 @@ def _print_evaluation(found: dict[str, Any]) -> None:
     if found["failed"]:
         still = ", and still going on" if affected["continues"] else ""
         print(f"\nTime affected: {affected['start']} to {affected['end']}{still}")
-        highest = (
-            f"; the highest NO2 is {affected['highest_no2']:z.1f} ug/m3" if affected["valid_hours"] else ""
+        print(
+            f"  Valid hours: {affected['valid_hours']:,}, of which verified: {affected['verified_hours']:,}"
         )
-        print(f"  {affected['valid_hours']:,} valid hours, {affected['verified_hours']:,} verified{highest}")
+        if affected["valid_hours"]:
+            print(f"  Highest NO2: {affected['highest_no2']:z.1f} ug/m3")
         print(
             f"Effect at the hourly limit of 200 ug/m3: {effect['percent']:+z.1f} %, "
             f"{effect['value']:+z.1f} ug/m3\n  Still in the values: {effect['uncorrected_percent']:+z.1f} %"
