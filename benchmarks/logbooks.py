@@ -55,9 +55,7 @@ def main():
     for name, count in seen.most_common():
         print(f"{name:<20}{count:>12,}")
     each_ms = 1000 * (time.process_time() - began) / max(options.logbooks, 1)
-    print(
-        f"{len(failed)} of {options.logbooks:,} logbooks disagree {failed[:20]}; {each_ms:.0f} ms of CPU each."
-    )
+    print(f"{len(failed)} of {options.logbooks:,} disagree {failed[:20]}; {each_ms:.0f} ms of CPU each.")
     judge(no_disagreement=not failed, at_least_10000_logbooks=options.logbooks >= 10_000)
 
 

@@ -1,4 +1,4 @@
-"""What a logbook says: each result's verdict, the time that is left out or in doubt, and the figures in force."""
+"""What a logbook says: the verdicts, the time that is left out or in doubt, and the figures in force."""
 
 from itertools import pairwise
 from math import copysign, inf, sqrt
