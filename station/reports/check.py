@@ -42,6 +42,10 @@ def check_report(ops: Operations, number: int, wanted: str | None = None) -> Rec
     applied = any(one.id == event.id for one in history.calibrations) if fact.kind == "calibration" else None
 
     cautions = ["This result was retracted. It counts for nothing."] if retracted else []
+    if (said := getattr(event.said, "verdict", fact.verdict)) != fact.verdict:
+        cautions.append(
+            f"This result was judged again after other entries changed. Its first verdict: {said}."
+        )
     if applied is False and not retracted:
         cautions.append("This calibration is not applied to the values.")
     elif applied and fact.verdict == Verdict.FAIL:

@@ -91,3 +91,11 @@ def test_a_record_names_the_analyser_of_its_time(office):
     numbers.append(hut.calibrate("2022-03-02"))
     named = [list(hut.report("--event", number)["analyser"].values())[1:] for number in numbers]
     assert named == [["", "", ""], ["Loan", "2", ""], ["New", "3", "of the new one"]]
+
+
+def test_a_verdict_that_changed_names_the_first(office):
+    hut, check = office(), "zero-span --at 2022-03-0{} --no-zero 0 --no-span {} --nox-zero 0 --nox-span {}"
+    baseline, failed = (hut.enter(check.format(day, span, span)) for day, span in ((1, 440), (2, 400)))
+    hut("retract", baseline)
+    report = hut.report("--event", failed)
+    assert (report["verdict"], report["cautions"][0][-20:]) == ("pass", "first verdict: fail.")
