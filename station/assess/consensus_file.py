@@ -50,10 +50,10 @@ class Comparison:
     notes: list[str]
 
 
-def compare_file(path: Path, criteria: Criteria | None = None) -> Comparison:
+def compare_file(path: Path, criteria: Criteria | None = None, encoding: str | None = None) -> Comparison:
     """Assess every level. A figure in the table takes the place of the same one in `criteria`."""
     criteria = criteria or Criteria()
-    sheet = _Sheet(read_table(path, likely=[*_LAB, "value", "value1"]))
+    sheet = _Sheet(read_table(path, likely=[*_LAB, "value", "value1"], encoding=encoding))
     if criteria.reference is not None and len(sheet.levels) > 1:
         raise InputError(f"{path} has several levels. Give each one's reference in a column 'reference'.")
     levels, unassessed = [], {}

@@ -90,9 +90,9 @@ def beside(settings: Path, name: str | None) -> Path | None:
     return settings.parent / name
 
 
-def read_duplicates(path: Path) -> tuple[list[list[float]], list[str]]:
+def read_duplicates(path: Path, encoding: str | None = None) -> tuple[list[list[float]], list[str]]:
     """A row of four results for each target, and notes on the reading."""
-    table = read_table(path, expect=["target", *DUPLICATES])
+    table = read_table(path, expect=["target", *DUPLICATES], encoding=encoding)
     names(table, "target", unique=True)
     _leave_out_incomplete(table, "target", DUPLICATES)
     return [
@@ -100,9 +100,11 @@ def read_duplicates(path: Path) -> tuple[list[list[float]], list[str]]:
     ], table.notes
 
 
-def read_averages(path: Path) -> tuple[list[tuple[str, float | None]], list[str]]:
+def read_averages(
+    path: Path, encoding: str | None = None
+) -> tuple[list[tuple[str, float | None]], list[str]]:
     """Each period's average, None where it is not valid, and notes on the reading."""
-    table = read_table(path, expect=["period", "value"])
+    table = read_table(path, expect=["period", "value"], encoding=encoding)
     series = zip(names(table, "period", unique=True), column(table, "value", missing=True), strict=True)
     return list(series), table.notes
 
@@ -113,9 +115,9 @@ def _no2_ppb(table: Table, title: str) -> Column:
     return [value and value / factor for value in column(table, title, missing=True)]
 
 
-def read_parallel(path: Path) -> tuple[list[tuple[float, float]], list[str]]:
+def read_parallel(path: Path, encoding: str | None = None) -> tuple[list[tuple[float, float]], list[str]]:
     """Two analysers' NO2 in the hours that both have, and notes on the reading."""
-    table = read_table(path, expect=["first", "second"])
+    table = read_table(path, expect=["first", "second"], encoding=encoding)
     both = zip(_no2_ppb(table, "first"), _no2_ppb(table, "second"), strict=True)
     pairs = [(first, second) for first, second in both if first is not None and second is not None]
     if left := len(table) - len(pairs):

@@ -24,10 +24,10 @@ _KNOWN = {plain(n) for n in (*_NEEDED, "at_station", *(w.format(p) for w in _WEA
 
 
 def read_tubes(
-    path: Path, timezone: str | None = None, date_order: str | None = None
+    path: Path, timezone: str | None = None, date_order: str | None = None, encoding: str | None = None
 ) -> tuple[list[Tube], list[str]]:
     """The tubes, and notes on the reading."""
-    table = read_table(path, expect=_NEEDED)
+    table = read_table(path, expect=_NEEDED, encoding=encoding)
     _leave_out_incomplete(table, "tube", _NEEDED[1:])
     times, notes = _times(table, timezone, date_order)
     starts, ends = times[: len(table)], times[len(table) :]

@@ -36,6 +36,7 @@ TableOption = Annotated[
     Path | None, typer.Option(help="A table to read in place of the one that FILE names.")
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file that is to be written.")]
+_EncodingOption = Annotated[str | None, typer.Option(help="The table's code page, such as cp1251.")]
 Figure = float | None
 
 
@@ -92,6 +93,7 @@ def type_approval(
     second: Annotated[
         Path | None, typer.Argument(metavar="[SECOND]", help="The other analyser's file, to judge the type.")
     ] = None,
+    encoding: _EncodingOption = None,
 ) -> None:
     """Judge analysers' test readings by EN 14211 clause 8, and write a performance file."""
     from station.assess import printing, tables
@@ -124,7 +126,7 @@ def type_approval(
             pairs = parallel_hours(operations.store, this, that, *parse_range(start, end))
         notes = [f"Field reproducibility is from {len(pairs)} hours of {' and '.join(analysers)}."]
     elif path := table or next(iter(parallel), None):
-        pairs, notes = tables.read_parallel(path)
+        pairs, notes = tables.read_parallel(path, encoding)
     results = [method.approve(one, pairs) for one in trials]
     if performance:
         budgets = [result.requirements["d"].expanded_percent or math.inf for result in results]
@@ -153,7 +155,9 @@ def emission(file: TomlFile, as_json: JsonOption = False) -> None:
 
 
 @app.command()
-def validated(file: TomlFile, table: TableOption = None, as_json: JsonOption = False) -> None:
+def validated(
+    file: TomlFile, table: TableOption = None, as_json: JsonOption = False, encoding: _EncodingOption = None
+) -> None:
     """The uncertainty of emission averages, and a series of them validated against its limit."""
     from station.assess import printing, tables
     from station.assess import validated as method
@@ -161,7 +165,7 @@ def validated(file: TomlFile, table: TableOption = None, as_json: JsonOption = F
 
     plant = read_settings(method.Plant, file)
     path = table or tables.beside(file, plant.averages)
-    series, notes = tables.read_averages(path) if path else ([], [])
+    series, notes = tables.read_averages(path, encoding) if path else ([], [])
     result = method.validate(plant, series)
     _show(as_json, _data(result), printing.of_validation(result), notes)
 
@@ -182,6 +186,7 @@ def consensus(
     sigma_floor: Annotated[
         Figure, typer.Option(help="The least that sigma may be, in the results' unit.")
     ] = None,
+    encoding: _EncodingOption = None,
 ) -> None:
     """An interlaboratory comparison: assigned values, Mandel's tests, scores and precision."""
     from station.assess import charts as drawing
@@ -192,7 +197,7 @@ def consensus(
     criteria = Criteria(
         reference, None, reference_uncertainty, sigma, sigma_percent, between_samples, sigma_floor
     )
-    result = compare_file(file, criteria)
+    result = compare_file(file, criteria, encoding)
     if charts:
         _write(charts, drawing.page(result.levels), force)
     data: dict[str, Any] = _data(result) | {"notes": []}
@@ -207,12 +212,13 @@ def consensus(
 def duplicates(
     file: Annotated[Path, typer.Argument(help="A table with target,S1A1,S1A2,S2A1,S2A2.")],
     as_json: JsonOption = False,
+    encoding: _EncodingOption = None,
 ) -> None:
     """The shares of sampling and analysis, from two samples of each target analysed twice."""
     from station.assess import printing, tables
     from station.assess.duplicates import analyse
 
-    rows, notes = tables.read_duplicates(file)
+    rows, notes = tables.read_duplicates(file, encoding)
     result = analyse(rows)
     data = _data(result)
     _show(as_json, data.pop("robust") | data, printing.of_duplicates(result), notes)
@@ -232,6 +238,7 @@ def tubes(
     config: ConfigOption = None,
     analyser: AnalyserOption = None,
     as_json: JsonOption = False,
+    encoding: _EncodingOption = None,
 ) -> None:
     """Benzene and NO2 diffusion tubes: concentration, budget, and bias against the station."""
     from station.assess import _tube_verdict, printing, tables
@@ -244,7 +251,7 @@ def tubes(
     path = table or tables.beside(file, method.tubes)
     if path is None:
         raise InputError(f'{file} names no table of tubes. Add tubes = "FILE.csv", or give --table.')
-    exposed, notes = read_tubes(path, timezone, date_order)
+    exposed, notes = read_tubes(path, timezone, date_order, encoding)
     results = [measure(method, tube) for tube in exposed]
     verdict = _tube_verdict.judge(method, exposed, results)
     found = None

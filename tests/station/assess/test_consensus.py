@@ -262,3 +262,11 @@ def test_the_order_of_the_rows_changes_nothing(level):
 def test_two_modes_and_a_spread_of_zero_are_pointed_out(level, values, said):
     notes = " ".join(level(table(values), "--sigma", 1)["notes"])
     assert said in notes if said else not notes
+
+
+@pytest.mark.parametrize("options", [(), ("--encoding", "cp1251")])
+def test_names_in_another_code_page_are_not_garbled(cli, tmp_path, options):
+    labs = ["Москва", "Казань", "Самара", "Новосибирск", "Екатеринбург"]
+    (path := tmp_path / "a.csv").write_text("lab,value\n" + "".join(f"{lab},1\n" for lab in labs), "cp1251")
+    (level,) = cli("assess", "consensus", path, *options, "--json").json["levels"]
+    assert [lab["lab"] for lab in level["labs"]] == labs
