@@ -22,9 +22,10 @@ def doctor(
     config: ConfigOption = None,
     analyser: Annotated[str | None, typer.Option("--analyser", help="Try only this analyser.")] = None,
     as_json: JsonOption = False,
+    notify: Annotated[bool, typer.Option("--notify", help="Send a test message to [notify]'s urls.")] = False,
 ) -> None:
     """Try the configuration on the instruments, servers, disk and clock. Moves no valve."""
-    report = visit(load_config(config), analyser)
+    report = visit(load_config(config), analyser, notify)
     if as_json:
         print_json(report)
     else:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from station.config._notify import NotifyConfig
 from station.config.about import AnalyserAbout, Words
 from station.config.alarms import AlarmConfig
 from station.config.checks import CheckKeys
@@ -101,6 +102,7 @@ class Config(Strict):
     calibrators: tuple[CalibratorConfig, ...] = Field((), max_length=MAX_INSTRUMENTS)
     mqtt: MqttConfig | None = None
     influxdb: InfluxConfig | None = None
+    notify: NotifyConfig | None = None
     web: WebConfig = WebConfig()
     alarms: AlarmConfig = AlarmConfig()
 

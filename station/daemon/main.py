@@ -11,7 +11,7 @@ import signal
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 
-from station import checks, publish, web
+from station import _notify, checks, publish, web
 from station.clock import Clock
 from station.config import Config
 from station.control import SOCKET
@@ -46,7 +46,7 @@ async def running(
             stack.push_async_callback(worker.close)
         recorder = Recorder(station)
         acquisition.attach(station, recorder)
-        for part in (status, mending, actions, checks, backfill, trace, watch, publish, web):
+        for part in (status, mending, actions, checks, backfill, trace, watch, publish, _notify, web):
             part.attach(station)
         station.tasks.add("watchdog", station.tasks.feed_watchdog)
 

@@ -12,6 +12,8 @@ from station.store import StoreError
 from station.times import iso
 
 STALE_AFTER_POLLS = 3
+# While one of these alarms stands, air is not being measured or not being kept.
+_FATAL_ALARMS = ("store", "gas_on", "clock_behind", "no_values")
 
 
 def attach(station: Station) -> None:
@@ -57,3 +59,14 @@ def _instrument(station: Station, live: Live) -> dict[str, Any]:
         "failed_polls": live.failed_polls,
         "missed_polls": live.missed_polls,
     }
+
+
+def problems(station: Station) -> list[str]:
+    """An output that is down is no problem here: its data wait in the store."""
+    found = [f"{name} has hung" for name in station.tasks.hung()]
+    found += [alarm.text for alarm in station.alarms.standing.values() if alarm.name in _FATAL_ALARMS]
+    for live in station.analysers.values():
+        oldest = station.clock.monotonic() - STALE_AFTER_POLLS * live.config.poll_interval
+        if live.last is None or live.last.monotonic < oldest:
+            found.append(f"{live.id} gives no readings: {live.error or 'it has not answered yet'}")
+    return found

@@ -11,7 +11,7 @@ from drivers.link import Links
 from station import control
 from station.config import AnalyserConfig, Config
 from station.daemon._threads import detach_threads
-from station.doctor import host, instruments, settings
+from station.doctor import _notifying, host, instruments, settings
 from station.doctor.findings import Finding
 from station.errors import StationError
 
@@ -19,7 +19,7 @@ PATIENCE_S = 600  # a daemon with many silent instruments on one bus waits for e
 Found = list[tuple[str, Finding]]
 
 
-def visit(config: Config, only: str | None = None) -> dict[str, Any]:
+def visit(config: Config, only: str | None = None, notify: bool = False) -> dict[str, Any]:
     """The report, as JSON. With `only`, that analyser and its calibrators are all that is tried."""
     config.chosen(only)
     found: Found = []
@@ -38,6 +38,8 @@ def visit(config: Config, only: str | None = None) -> dict[str, Any]:
                 ("station", Finding("analysers", "warning", "there are none. Add an [[analysers]] table."))
             )
         found += [*asyncio.run(_outputs(config)), *host.examine(config, time.time())]
+    if only is None or notify:
+        found += [("notify", finding) for finding in asyncio.run(_notifying.examine(config, notify))]
     return {
         "ok": all(finding.outcome != "fail" for _, finding in found),
         "instruments": shown,

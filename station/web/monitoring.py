@@ -8,15 +8,13 @@ from typing import Any
 from aiohttp.web import BaseRequest, StreamResponse
 
 from station.daemon.context import Station
-from station.daemon.status import STALE_AFTER_POLLS, status
+from station.daemon.status import problems, status
 from station.metrology.units import POLLUTANTS
 from station.times import parse_time
 from station.web.http import Routes, answer, as_json
 
 Point = tuple[str, dict[str, str], float | None]
 
-# While one of these alarms stands, air is not being measured or not being kept.
-_FATAL_ALARMS = ("store", "gas_on", "clock_behind", "no_values")
 _METRICS = {
     "healthy": "1 if /healthz says so.",
     "start_time_seconds": "When the daemon started.",
@@ -51,17 +49,6 @@ def routes(station: Station) -> Routes:
         return answer(text.encode(), "text/plain; version=0.0.4")
 
     return {("GET", "/healthz"): health, ("GET", "/metrics"): metrics}
-
-
-def problems(station: Station) -> list[str]:
-    """An output that is down is no problem here: its data wait in the store."""
-    found = [f"{name} has hung" for name in station.tasks.hung()]
-    found += [alarm.text for alarm in station.alarms.standing.values() if alarm.name in _FATAL_ALARMS]
-    for live in station.analysers.values():
-        oldest = station.clock.monotonic() - STALE_AFTER_POLLS * live.config.poll_interval
-        if live.last is None or live.last.monotonic < oldest:
-            found.append(f"{live.id} gives no readings: {live.error or 'it has not answered yet'}")
-    return found
 
 
 def _points(state: dict[str, Any], healthy: bool) -> Iterator[Point]:

@@ -24,6 +24,9 @@ NOW = START + 25 * 3600 + 60
 SPIKE = NOW - 3660  # the last whole hour, with 100 ppb of NO2 where the others have 20
 
 
+RULES = yaml.safe_load((GRAFANA / "provisioning/alerting/nox-station.yaml").read_text())["groups"][0]["rules"]
+
+
 def filled_in(query):
     """As Grafana would, but for now(), which is the simulated clock's."""
     words = {
@@ -169,3 +172,13 @@ def test_the_dashboards_use_what_is_provisioned_and_declared():
         assert panel["datasource"] == {"type": source["type"], "uid": source["uid"]}
         declared = {one["name"] for one in BOARDS[name]["templating"]["list"]} | {"timeFilter", "__interval"}
         assert set(re.findall(r"\$(\w+)", panel["targets"][0]["query"])) <= declared
+
+
+def test_the_alert_rule_finds_the_silent_station_and_no_other(seen, server):
+    rows = server.query(filled_in(RULES[0]["data"][0]["model"]["query"]))
+    least = RULES[0]["data"][-1]["model"]["conditions"][0]["evaluator"]["params"][0]
+    last = {row["station"]: row["moving_average"] for row in rows}
+    assert {station: figure < least for station, figure in last.items()} == {
+        "park": True,
+        "high-street": False,
+    }
