@@ -136,7 +136,7 @@ def lost_s(life, served, stamps, outages, steps):
     A life's first poll is off the grid, and no sample. Nor need one be whose wire was failing, or that
     met a step of the clock. One that a wrong clock stamped must be kept all the same.
     """
-    t = served[(served >= life.began) & (served <= life.ended)]
+    t = served[(served >= life.ready) & (served <= life.ended)]
     t = t[t >= t[0] + POLL_S] if len(t) else t
     for start, end in (*outages, *((at, at) for at, _ in steps)):
         t = t[(t < start - POLL_S) | (t > end + RECONTACT_S)]

@@ -27,7 +27,7 @@ class Probe(ctypes.Structure):
     """In shared memory. The daemon is killed just before the write that takes `fuse` to 0, within `aim`."""
 
     _fields_ = (
-        ("ready", ctypes.c_bool),
+        ("ready", ctypes.c_double),  # when it began to poll, or 0
         ("job", ctypes.c_char * 16),
         ("aim", ctypes.c_char * 16),
         ("fuse", ctypes.c_int),
@@ -37,7 +37,7 @@ class Probe(ctypes.Structure):
 
 def start(path, time, probe):
     PROCESSES.set_forkserver_preload(["benchmarks.campaign.warm"])
-    probe.ready, probe.job, probe.aim = False, b"", b""
+    probe.ready, probe.job, probe.aim = 0, b"", b""
     process = PROCESSES.Process(target=_live, args=(path, time, probe), daemon=True)
     process.start()
     return process
@@ -51,7 +51,7 @@ def _live(path, time, probe):
     os.dup2(os.open(log_of(path), os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
     probe.parent = os.getppid()
     set_up_logs()
-    _watch(probe)
+    _watch(probe, time)
     asyncio.run(_run(load_config(path), SkippingClock(time)))
 
 
@@ -61,7 +61,7 @@ async def _run(config, clock):
     ticking.cancel()
 
 
-def _watch(probe):
+def _watch(probe, time):
     thread, connect = threading.local(), sqlite3.connect
 
     def before(statement):
@@ -86,6 +86,6 @@ def _watch(probe):
         return call
 
     sqlite3.connect = traced
-    main.notify = lambda state: setattr(probe, "ready", True)
+    main.notify = lambda state: setattr(probe, "ready", probe.ready or time.now())
     for job, (owner, name) in JOBS.items():
         setattr(owner, name, announced(job, getattr(owner, name)))

@@ -38,6 +38,7 @@ class Life(NamedTuple):
     ended: float
     doing: tuple  # when it ended
     exit_code: int
+    ready: float = math.inf
 
 
 class Ordeal:
@@ -92,7 +93,9 @@ class Ordeal:
             probe.job.decode(),
             "test gas" if self.hut.gas_on else "",
         )
-        self.lives.append(Life(began, self.now(), tuple(filter(None, doing)), process.exitcode))
+        self.lives.append(
+            Life(began, self.now(), tuple(filter(None, doing)), process.exitcode, probe.ready or math.inf)
+        )
 
     @contextlib.contextmanager
     def _renamed(self):
@@ -131,6 +134,8 @@ class Ordeal:
             probe.fuse, probe.aim = round(MOST_WRITES[aim] ** chance.random()), aim.encode()
             if aim == "computing":
                 await self._revise_the_past(chance)
+            await self._pass(MINUTE)
+            probe.fuse = min(probe.fuse, 3)  # the jobs that are left may be short ones
             await self._pass(3 * HOUR)
 
     async def _lose_files(self, fault, chance):
@@ -200,7 +205,7 @@ class Ordeal:
     async def _keep_stepping(self, chance):
         """The wall clock goes wrong, each way in turn, and is set right again. Kills come in between."""
         for way, sign in itertools.cycle((("clock ahead", 1), ("clock behind", -1))):
-            await self._wait(QUARTER + chance.expovariate(1 / (30 * self._mean_life_s)))
+            await self._wait(QUARTER + chance.expovariate(1 / (15 * self._mean_life_s)))
             if self._calm:
                 return
             self._set_clock(sign * chance.choice(STEPS_S))

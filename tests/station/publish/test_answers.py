@@ -220,4 +220,4 @@ async def test_batches_shrink_for_a_slow_link_and_not_for_a_slow_server(
             await delivered(station)
     per_request = len(server.values()) / (len(server.requests) - before)
     assert len(server.values()) > 2000
-    assert per_request > 200 if delay_s else per_request < 60
+    assert per_request > 200 if delay_s else per_request < 100

@@ -50,7 +50,7 @@ async def test_a_value_is_one_point_that_a_revision_overwrites(tmp_path, influxd
 async def test_zero_is_a_float_and_what_is_no_number_is_left_out(tmp_path, influxd, caplog):
     no2 = 0
     async with (
-        minutely(tmp_path, air=lambda t: (0, no2), influxdb=table(influxd)) as r,
+        minutely(tmp_path, air=lambda t: (5, no2), influxdb=table(influxd)) as r,
         r.running(pace=PACE) as station,
     ):
         await until(lambda: station.outputs["influxdb"].connected)
