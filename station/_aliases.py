@@ -11,6 +11,7 @@ from types import ModuleType
 
 # "old.module:name" -> "new.module:name", or "old.module" -> "new.module" for all that it no longer has.
 MOVED: dict[str, str] = {
+    "station.files.series:Marks": "station.files._readings:Marks",
     "station.files.columns:STATUS_KINDS": "station.files._vocabulary:STATUS_KINDS",
     "station.files.columns:stamp_side": "station.files._stamp_columns:stamp_side",
     "station.metrology.verdicts:baseline": "station.metrology.history:baseline",

@@ -43,6 +43,8 @@ def find_stamps(
 ) -> tuple[Stamp, Stamp, Candidates]:
     """The stamp, empty if there is none; the period's end, if that is given too; and what had rivals."""
     full, dates, clocks = _by_content(header, rows, set(given.values()))
+    if full and all(stamp_side(header[i]) == "end" for i in full):  # every start may be at midnight
+        full += [i for i in dates if stamp_side(header[i]) == "start"]
     rivals: Candidates = {}
 
     def best(role: str, candidates: list[int]) -> int:

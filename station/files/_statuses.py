@@ -98,7 +98,7 @@ def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect
         if dialect.sites:
             if known.STATUS.intersection(own) - {"state", "quality"}:
                 yield index
-        elif _speaks(name) or not any(map(is_number, cells)):
+        elif _speaks(name, cells) or not any(map(is_number, cells)):
             yield index
 
 
@@ -106,9 +106,17 @@ def _extends_one_of(own: list[str], header: Row, used: Collection[int]) -> bool:
     return any(set(words(name)) & set(own) & SPECIES.keys() for i, name in enumerate(header) if i in used)
 
 
-def _speaks(name: str) -> bool:
+def _speaks(name: str, cells: Sequence[str]) -> bool:
+    """By its name. A column of measurements, such as 'Span flow', does not."""
     own = set(words(name))
-    return bool(own & (known.STATUS | known.PLACE | known.UNIT | known.SPECIES_COLUMN))
+    if own & {"lat", "lon", "latitude", "longitude"}:
+        return True
+    if own & (known.NOT_CONCENTRATION - {"id"}) or any(
+        is_number(c) and re.search(r"[.,]\d*[1-9]", c) for c in cells
+    ):
+        return False
+    worded = known.UNIT | known.SPECIES_COLUMN if not any(map(is_number, cells)) else frozenset()
+    return bool(own & (known.STATUS | known.PLACE | worded)) or any(map(known.STEMS.search, own))
 
 
 def ask_about_column(
@@ -132,7 +140,11 @@ def ask_about_column(
         if (
             (like_status and chosen.get("status") != "")
             or (like_site and chosen.get("site") != "")
-            or (varies and _speaks(header[index]) and "" not in (chosen.get("status"), chosen.get("site")))
+            or (
+                varies
+                and _speaks(header[index], filled)
+                and "" not in (chosen.get("status"), chosen.get("site"))
+            )
         ):
             name = column_name(
                 [n if n != header[index] or i == index else "" for i, n in enumerate(header)], index
@@ -147,6 +159,6 @@ def ask_about_column(
 
 
 def _in_turn(numbers: NDArray[Any]) -> bool:
-    """Whether each value has one stretch of rows to itself, and not just a row, as a serial number would."""
+    """Whether each value has one stretch of rows to itself. A row each would be a serial number."""
     stretches = int(np.count_nonzero(np.diff(numbers))) + 1
-    return stretches == len(np.unique(numbers)) and stretches * 2 <= len(numbers)
+    return stretches == len(np.unique(numbers)) and stretches < len(numbers)

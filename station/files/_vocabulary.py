@@ -65,7 +65,7 @@ SITE = _set(
     "stanice stanica lokalita allomas statie statia postaja jaam stotis stacija istasyon lieu emplazamiento "
     "станция пункт σταθμοσ"
 )
-PLACE = SITE | _set("latitude longitude lat lon city town municipio commune comune county point poc")
+PLACE = SITE | _set("latitude longitude lat lon city town municipio commune comune county poc")
 # These leave a name's meaning as it is: 'Station code', 'nom du site', 'Messwert'.
 FILLER = _set(
     "name code id nr no num number key eoi nat nom naam nombre nome codi codigo codice kod kode koodi nazwa "
@@ -100,12 +100,18 @@ STATUS_KINDS = {
 }
 STATUS = frozenset().union(*STATUS_KINDS.values())
 
+# Within any word, these may speak of validity or of a site. Such a column is never read, only asked about.
+STEMS = re.compile(
+    "valid|gultig|geldig|giltig|gyldig|gecerli|plausi|godk|tarkist|statu[st]|flag|[qk][uvw]alit|^qf$|kontrol"
+    "|sta[tzsc][ij]on|stanow|stanic|allomas|asema|muestreo|sensor|instrument|^eoi|aqsid|^code$|point$"
+)
+
 # With one of these, a column is about a pollutant but is not its concentration in the row's own period.
 NOT_CONCENTRATION = _set(
     "std stdev stddev sd dev min max tmn tmx count n capture coverage bkg background coef coefficient slope "
     "offset offs range stab stability u unc uncertainty aqi index flow of temp pressure mv ratio serial "
     "record row line sl sr id efficiency cnc2 nocnc2 noxcnc2 no2cnc2 minimum maximum limit floating rolling "
-    "running moving gleitend glissante forecast modelled"
+    "running moving gleitend glissante forecast modelled daily 24h 8h"
 )
 NUMBERED = _set("data sample run batch test item channel order day")  # 'Run no' is not NO
 # These say how a concentration is given, and not where it was measured.
@@ -117,7 +123,8 @@ MANNER = _set(
 # What is known to say nothing of validity or site, though its cells are codes.
 UNRELATED = _set(
     "wind wd ws wdir direction windrichtung richtung vent viento vento weather temp temperature humidity rh "
-    "pressure rain index aqi category method week weekday season day month verification ratified provisional "
+    "dew setpoint pressure rain index aqi category method week weekday season day month verification "
+    "ratified provisional "
     "remark remarks comment comments note notes bemerkung commentaire operator user observer serial version"
 )
 

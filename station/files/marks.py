@@ -93,8 +93,9 @@ def unit_in(text: str) -> str | None:
 
 def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     coded = (values <= -99) | (values >= 6999)  # few are, so only those are looked up
-    size = np.abs(values[coded])
-    coded[coded] = np.isin(values[coded], _CODES) | np.isin(size, _NINES) | (size >= 1e6)
+    if coded.any():
+        size = np.abs(values[coded])
+        coded[coded] = np.isin(values[coded], _CODES) | np.isin(size, _NINES) | (size >= 1e6)
     return coded
 
 

@@ -21,6 +21,7 @@ from station.files._days_in_rows import unfolded
 from station.files._questions import Ask, refuse
 from station.files._sites import Sites, named_in
 from station.files._stamp_columns import is_dated, stamp_cells
+from station.files._vocabulary import SITE, is_called
 from station.files.columns import LABELS, _indexes, find_columns, header_score, pollutant
 from station.files.dialects import IPORT, Dialect, _layout, recognise
 from station.files.marks import unit_in
@@ -117,6 +118,8 @@ class Scan:
         options, names = self.options, [plain(name) for name in self.header]
         hidden = {i for name in options.ignore for i in _indexes(self.header, name, "--ignore", True)}
         hidden |= {index for index, name in enumerate(names) if name in layout.ignored}
+        if options.columns.get("site") == "":
+            hidden |= {index for index, name in enumerate(self.header) if is_called(name, SITE)}
         if "site" not in options.columns and not self.stream.delimiter.startswith(" "):
             hidden |= self.sites.other_columns(self.stream.titles, self.header, options.pollutants)
         columns = find_columns(self.header, sample, options.columns, options.pollutants, self.ask, hidden)

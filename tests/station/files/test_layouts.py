@@ -67,6 +67,14 @@ def test_validity_in_other_words(read, name, sound, unsound):
     assert starts(found) == [HOURS[0], HOURS[2]]
 
 
+@pytest.mark.parametrize("name", ["Prüfstatus", "QF", "Godkänd", "IdSensore", "Punto de muestreo"])
+def test_numbers_that_might_speak_of_validity_or_site_are_asked_about(read, name):
+    text = hours(f"time,NO2,{name},Span flow,Dew point", "1,1,5,5", "2,0,6,6")
+    with pytest.raises(InputError, match=f"log.csv: column '{name}' is not known"):
+        read(text, **PLAIN)
+    assert read(text, ignore=[name], **PLAIN).taken == 2
+
+
 def test_a_sound_status_condemns_no_known_one(read):
     found = read(minutes("time,no,Status", "1,0", "2,4", "3,8"), good_status=["4"], **PLAIN)
     assert found.data.no.tolist() == [1, 2]
@@ -95,6 +103,16 @@ def test_a_second_report_for_another_site_is_not_joined_on(read):
 def test_a_start_and_an_end_settle_the_stamp_and_the_step(read, header, row):
     text = table(f"{header},no2", *(row.format(h, h + 1) + ",5" for h in (1, 4, 7)))
     assert starts(read(text, stamp="end", **PLAIN)) == HOURS[1:8:3]
+
+
+def test_one_row_with_both_ends_is_enough(read):
+    assert starts(read(hours("start,end,no2", f"{HOURS[1]},1"), **PLAIN)) == HOURS[:1]
+
+
+def test_a_file_from_one_oclock_to_midnight_is_asked_about(read):
+    text = table("time,no2", *(f"{hour},1" for hour in [*HOURS[1:], "2025-03-14 00:00"]))
+    with pytest.raises(InputError, match="--stamp end"):
+        read(text, **PLAIN)
 
 
 def test_a_daily_mean_among_hours_is_left(read):
