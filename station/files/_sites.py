@@ -66,8 +66,9 @@ class Sites:
         values = [i for i, name in enumerate(header) if pollutant(name, among)]
         rows = [row for row in titles if named_in(row) and ":" not in "".join(row[1:])]
         for row in rows or [row for row in titles if row and (not row[0].strip() or names_a_time(row[0]))]:
-            cells = ["", *map(tidy, row[1:]), *[""] * len(header)]
-            above: list[str] = list(accumulate(cells, lambda left, cell: cell or left))
+            above = [""]
+            for cell in [*map(tidy, row[1:]), *[""] * len(header)]:
+                above.append(cell or above[-1])
             names = {above[i] for i in values} - {""}
             if len(names) > 1 and (rows or all(map(_could_be_a_site, names))):
                 taken = {name for name in dict.fromkeys(above[i] for i in values) if self.takes((name,))}

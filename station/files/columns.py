@@ -135,7 +135,7 @@ def find_columns(
     wide = {i: name for i in free if (name := _concentration(header, i, cells[i], stamp, among))}
     numeric = [i for i in free if not _NO_VALUES.intersection(words(header[i]))]
     numeric = [i for i in numeric if sum(map(is_number, cells[i])) * 2 > len(cells[i])]
-    value = called(known.VALUE, known.FILLER | known.MANNER - {"raw"})
+    value = called(known.VALUE) or called(known.VALUE, known.FILLER | known.MANNER - {"raw"})
     species = given.get("species")
     if "species" not in chosen and not wide and not given.keys() & SPECIES.keys():
         naming = [i for i in free if any(_is_species(cell) for cell in set(cells[i]))]

@@ -221,6 +221,8 @@ def _step(scan: Scan, timeline: Timeline, stamps: Floats, stated: float | None) 
     )
     if stated and option and option != stated:
         timeline.warnings.append("it gives each period's start and end, so --step was not used.")
+    if "another site" in scan.left and not scan.options.site:
+        return step or HOUR  # these are the rows of a site that was only guessed
     if step is None:
         scan.ask(
             "step",

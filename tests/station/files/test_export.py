@@ -82,7 +82,7 @@ def test_openair_has_only_valid_values(tmp_path, cli):
     ]
 
 
-@pytest.mark.parametrize("form", ["csv", "xlsx", "eea", "openair"])
+@pytest.mark.parametrize("form", ["csv", "xlsx", "parquet", "eea", "openair"])
 def test_an_export_can_be_imported(hut, tmp_path, cli, form):
     assert hut("export", "--format", form, "--output", tmp_path / "out").status == 0
     (tmp_path / "other").mkdir()
