@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from station.metrology._facts import Proven
 from station.metrology.events import Event, Fact
 from station.metrology.flags import flag_names
 from station.metrology.units import COVERAGE_FACTOR, UG_PER_PPB
@@ -49,7 +50,8 @@ def event_record(event: Event[Fact]) -> dict[str, Any]:
         "analyser": event.analyser or None,
         "at": iso(event.at),
         "recorded": iso(event.recorded),
-        "by": event.by,
+        "by": str(event.by),
+        "proven": isinstance(event.by, Proven),
         **fact,
         **{key: iso(fact[key]) for key in _TIMES if fact.get(key) is not None},
     }

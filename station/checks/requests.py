@@ -7,7 +7,7 @@ import contextlib
 from collections.abc import AsyncGenerator
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from station.checks.plans import Planner
 from station.checks.run import Run
@@ -16,6 +16,7 @@ from station.config.checks import Level
 from station.config.values import Id
 from station.daemon.context import Request, Station
 from station.errors import InputError, StationError
+from station.metrology._facts import Proven
 from station.metrology.events import Check, Name, Result, of_kind
 from station.metrology.model import Strict
 from station.records import event_record
@@ -27,7 +28,7 @@ STORED_S = 10.0  # how long the end of a stream waits for the result to reach th
 
 class Addressed(Strict):
     analyser: str | None = Field(None, max_length=200)
-    by: Name = ""
+    by: InstanceOf[Proven] | Name = Field("", union_mode="left_to_right")
 
 
 class Start(Addressed):

@@ -106,7 +106,7 @@ def log(
                 entry["id"],
                 entry["at"],
                 entry["analyser"] or "-",
-                entry["by"] or "station",
+                (entry["by"] or "station") + " (proven)" * entry["proven"],
                 (f"[retracted by {entry['retracted_by']}] " if entry["retracted"] else "") + entry["text"],
             )
             for entry in entries

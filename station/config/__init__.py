@@ -41,7 +41,9 @@ def load_config(path: Path | None = None) -> Config:
     data = read_toml(path)
     variables = override(data, os.environ)
     source = f"{path} (with {', '.join(variables)})" if variables else str(path)
-    return parse_config(data, path.absolute().parent, source)
+    config = parse_config(data, path.absolute().parent, source)
+    config._file = path.absolute()
+    return config
 
 
 def parse_config(data: dict[str, Any], folder: Path, source: str = "the configuration") -> Config:

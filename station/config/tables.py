@@ -105,6 +105,7 @@ class Config(Strict):
     notify: NotifyConfig | None = None
     web: WebConfig = WebConfig()
     alarms: AlarmConfig = AlarmConfig()
+    _file: Path | None = None  # that it was read from
 
     @model_validator(mode="after")
     def _ids_agree(self) -> Self:

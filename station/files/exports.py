@@ -152,6 +152,8 @@ class Selection:
             if self.start <= event.at < self.end:
                 record = event_record(event) | {"retracted": event.id not in in_force}
                 common = {column: record.pop(column) for column in LOGBOOK_COLUMNS[:-1]}
+                if not record["proven"]:
+                    del record["proven"]
                 yield common | {"details": record or None}
 
     def _latest(self, analyser: str, period: Period) -> Iterator[Value]:

@@ -30,6 +30,10 @@ F = TypeVar("F", bound=Fact, covariant=True)
 G = TypeVar("G", bound=Fact)
 
 
+class Proven(str):
+    """The name of a user who gave their own password. Any other name is only somebody's word."""
+
+
 @dataclass(frozen=True)
 class Event(Generic[F]):
     id: int

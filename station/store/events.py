@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 from weakref import WeakValueDictionary
 
+from station.metrology._facts import Proven
 from station.metrology.criteria import Limits
 from station.metrology.events import KINDS, Alarm, Command, Event, Fact, Rejudged, Renamed
 from station.metrology.history import History
@@ -17,6 +18,7 @@ from station.store.connection import Connection, damaged
 # Facts are frozen, so the daemon's connections share one copy of each.
 _facts: WeakValueDictionary[tuple[str, str], Fact] = WeakValueDictionary()
 _ASIDE = (Alarm, Command, Rejudged)  # they affect no value
+_PROVEN = "\tproven"  # ends a stored name. No declared name has a control character
 
 
 class EventLog:
@@ -31,7 +33,8 @@ class EventLog:
     ) -> Event[Fact]:
         """`detail` is bulk, such as a check's readings, that is read only on demand."""
         with self._db.writing():
-            row = (analyser, fact.kind, at, recorded, by, fact.model_dump_json())
+            signed = by + _PROVEN * isinstance(by, Proven)
+            row = (analyser, fact.kind, at, recorded, signed, fact.model_dump_json())
             self._db.run("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?)", *row)
             number = self._db.one("SELECT last_insert_rowid()")
             if detail is not None:
@@ -54,7 +57,8 @@ class EventLog:
             if last and isinstance(fact, Renamed):  # the one thing that changes earlier events
                 self.forget_after(0)
                 return self.all()
-            self._events.append(Event(number, analyser, at, recorded, by, fact))
+            name = Proven(by.removesuffix(_PROVEN)) if by.endswith(_PROVEN) else by
+            self._events.append(Event(number, analyser, at, recorded, name, fact))
             if not isinstance(fact, _ASIDE):
                 self._histories = {
                     name: h for name, h in self._histories.items() if analyser not in (name, "")
