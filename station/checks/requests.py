@@ -7,7 +7,7 @@ import contextlib
 from collections.abc import AsyncGenerator
 from typing import Any
 
-from pydantic import Field, InstanceOf
+from pydantic import Field
 
 from station.checks.plans import Planner
 from station.checks.run import Run
@@ -16,8 +16,8 @@ from station.config.checks import Level
 from station.config.values import Id
 from station.daemon.context import Request, Station
 from station.errors import InputError, StationError
-from station.metrology._facts import Proven
-from station.metrology.events import Check, Name, Result, of_kind
+from station.metrology._facts import Signed
+from station.metrology.events import Check, Result, of_kind
 from station.metrology.model import Strict
 from station.records import event_record
 from station.text import printable, validated
@@ -28,7 +28,7 @@ STORED_S = 10.0  # how long the end of a stream waits for the result to reach th
 
 class Addressed(Strict):
     analyser: str | None = Field(None, max_length=200)
-    by: InstanceOf[Proven] | Name = Field("", union_mode="left_to_right")
+    by: Signed = ""
 
 
 class Start(Addressed):

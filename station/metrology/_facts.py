@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import Field, WrapValidator
 
 from station.metrology.model import Strict
 
@@ -32,6 +32,12 @@ G = TypeVar("G", bound=Fact)
 
 class Proven(str):
     """The name of a user who gave their own password. Any other name is only somebody's word."""
+
+
+# A name in a request. Only the station can make a Proven one, since JSON has no such type.
+Signed = Annotated[
+    str, Field(max_length=200), WrapValidator(lambda by, plain: by if isinstance(by, Proven) else plain(by))
+]
 
 
 @dataclass(frozen=True)
