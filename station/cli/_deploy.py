@@ -47,6 +47,13 @@ def grafana(root: RootOption = Path("/"), as_json: JsonOption = False) -> None:
     _write(root, {name: file.read_text("utf-8") for name, file in sorted(files.items())}, as_json)
 
 
+@app.command()
+def prometheus(root: RootOption = Path("/"), as_json: JsonOption = False) -> None:
+    """Write the alert rules for a silent station, for Prometheus's rule_files."""
+    rules = _shipped("prometheus") / "nox-station.rules.yml"
+    _write(root, {f"etc/prometheus/{rules.name}": rules.read_text()}, as_json)
+
+
 def unit(python: Path, config: Path, data_dir: Path) -> str:
     paths = (python, config, data_dir)
     for path in paths:

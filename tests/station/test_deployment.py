@@ -44,9 +44,10 @@ def test_a_wheel_writes_the_dashboards_where_their_provider_looks(tmp_path):
     subprocess.run(build, cwd=CHECKOUT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    for words in (["grafana"], ["systemd", "-c", write_config(tmp_path)]):
+    for words in (["grafana"], ["prometheus"], ["systemd", "-c", write_config(tmp_path)]):
         command = [sys.executable, "-m", "station", "deploy", *words, "--root", tmp_path]
         subprocess.run(command, cwd=tmp_path / "site", check=True, capture_output=True)
+    assert "StationSilent" in (tmp_path / "etc/prometheus/nox-station.rules.yml").read_text()
     provider = (tmp_path / "etc/grafana/provisioning/dashboards/nox-station.yaml").read_text()
     written = tmp_path / provider.split("path: /")[1].strip()
     assert {f.name for f in written.iterdir()} == {f.name for f in CHECKOUT.glob("grafana/dashboards/*")}
