@@ -92,6 +92,11 @@ def withdraw(ops: Operations, since: float, by: str = "") -> str:
         for event in later:
             if not event.by and isinstance(event.fact, ev.Result | ev.ClockDoubt):
                 ops.record(event.analyser, ev.Retraction(event=event.id, reason="the clock was ahead"), by=by)
+        for end in {e.fact.started: e for e in ev.of_kind(store.events.all(), ev.CheckEnded)}.values():
+            if end.at > now:  # or the check would exclude all the time until then
+                ops.record(
+                    end.analyser, ev.CheckEnded(started=end.fact.started, reason="the clock was ahead")
+                )
         account = (
             f"{records:,} records that end after {iso(now)} are withdrawn, "
             f"and {samples:,} samples are kept but enter no value."

@@ -11,6 +11,7 @@ import logging
 from collections.abc import Callable, Sequence
 
 from drivers.base import DriverError, Mode, RefusedError
+from station._future import frontier
 from station.checks.plans import Plan
 from station.checks.procedures import no_verdict
 from station.checks.progress import Progress
@@ -18,6 +19,7 @@ from station.checks.sequencer import Sequencer, unfit
 from station.checks.supplies import RECONNECT, Supply
 from station.config.checks import MANUAL, VALVES
 from station.daemon.context import Station
+from station.daemon.timekeeper import STEP_S
 from station.errors import StationError
 from station.metrology.events import CheckEnded, CheckStarted, Event, Result, Verdict
 from station.metrology.flags import Flag
@@ -226,6 +228,11 @@ class NewRun(Run):
         log.info("%s: %s check started, with gas from '%s'", self.owner, self._intent.check, self.supply.name)
 
     def _record_intents(self, ops: Operations) -> list[Event[CheckStarted]]:
+        if any(frontier(ops.store, analyser) > ops.now() + STEP_S for analyser in self.supply.reaches):
+            raise StationError(
+                "the clock is behind the store, so the check would be dated among finished values. "
+                "Set the clock, or run `station clock accept`."
+            )
         with ops.store.writing(durable=True):
             return [ops.record(analyser, self._intent, by=self._by) for analyser in self.supply.reaches]
 

@@ -15,9 +15,9 @@ from typing import TypeVar
 from station import _future, derive
 from station.daemon.context import Request, Station, Waiting
 from station.daemon.mending import mend
-from station.daemon.timekeeper import Timekeeper
+from station.daemon.timekeeper import STEP_S, Timekeeper
 from station.metrology._screening import ahead_s
-from station.metrology.events import PollingStarted, of_kind
+from station.metrology.events import CheckEnded, PollingStarted, of_kind
 from station.metrology.periods import floor_to
 from station.metrology.samples import Sample
 from station.metrology.spans import Span
@@ -275,6 +275,9 @@ def _store(
     ops: Operations, taken: Sequence[tuple[str, Sample]], noted: Sequence[Waiting], newest: dict[str, float]
 ) -> dict[str, float]:
     for event in noted:
+        if isinstance(event.fact, CheckEnded):  # on a clock that is behind, its purge would change the past
+            reached = _future.frontier(ops.store, event.analyser)
+            event = event._replace(at=reached) if reached > ops.now() + STEP_S else event
         ops.record(*event)
     newest, batches, firsts = dict(newest), defaultdict[str, list[Sample]](list), dict[str, float]()
     for analyser, sample in taken:

@@ -46,8 +46,14 @@ def _windows(
     return [window for window in found if window.start < window.end]
 
 
+def _check_ends(events: Events) -> dict[int, float]:
+    """By the id of each start. An end is recorded again if the clock proves to have been ahead."""
+    ends = sorted(of_kind(events, ev.CheckEnded), key=lambda event: event.id)
+    return {event.fact.started: event.at for event in ends}
+
+
 def _checks(events: Events, method_at: MethodAt) -> Iterator[Window]:
-    ended = {event.fact.started: event.at for event in of_kind(events, ev.CheckEnded)}
+    ended = _check_ends(events)
     for event in of_kind(events, ev.CheckStarted):
         end = ended.get(event.id, math.inf)
         yield Window(event.at, end, Flag.CHECK, event.id)
@@ -96,7 +102,7 @@ def _calls(
     check: ev.Check, events: Events, applied: Sequence[Event[ev.Calibration]]
 ) -> Iterator[tuple[Event[Fact], float]]:
     """The entries that make a check due at once, and when: for an adjustment, once its own check is over."""
-    ended = {event.fact.started: event.at for event in of_kind(events, ev.CheckEnded)}
+    ended = _check_ends(events)
     described = {event.fact.started for event in applied}
     for event in events:
         if type(fact := event.fact) is ev.Adjustment:

@@ -5,11 +5,13 @@ import pytest
 
 from station import _future, derive
 from station.daemon.context import Pace
+from station.errors import StationError
 from station.files.overlap import uncovered
 from station.metrology import events as ev
 from station.metrology.samples import Sample, Samples, State
 from station.times import iso
 from station.web.monitoring import problems
+from tests.support.checking import QUICK
 from tests.support.rig import T0, operations, rig, until, write_config
 from tests.support.servers import Subscriber, broker
 
@@ -228,3 +230,21 @@ async def test_samples_without_values_are_an_alarm_whatever_the_cause(tmp_path, 
             assert "without a new value" in problems(station)[0]
         await r.clock.advance(130)
         assert not problems(station)
+
+
+@pytest.mark.parametrize("step", [DAY, -HOUR])
+async def test_a_check_that_ends_on_a_wrong_clock_excludes_only_its_own_time(tmp_path, step):
+    async with rig(tmp_path, QUICK | {"poll_interval": 30}) as r, r.running(pace=PACE) as station:
+        await r.clock.advance(HOUR + 60)
+        await station.act("check", {"check": "zero-span"})
+        await r.clock.advance(30)
+        r.clock.step(step)
+        await station.act("abort", {})
+        await r.clock.advance(120)
+        if step < 0:
+            with pytest.raises(StationError, match="the clock is behind"):
+                await station.act("check", {"check": "zero-span"})
+        r.clock.step(-step)
+        await r.clock.advance(2700)
+    touched = [q["start"][11:16] for q in r.values("quarter") if {"check", "purge"} & set(q["flags"])]
+    assert (touched, r.values("quarter")[-1]["valid"]) == (["11:00"], True)
