@@ -75,6 +75,7 @@ def faults(ordeal, heard, points, kept):
             "the_newest_values_are_retained": claims.against_retained(ops.store, kept),
             "records_end_with_the_true_time": claims.not_up_to_date(ops.store, lives[0].began, ops.now()),
             "no_misdated_value_passes": claims.misdated(ops.store, site, ordeal.steps),
+            "a_check_costs_only_its_own_time": claims.checks_without_gas(ops.store, site, ordeal.steps),
             "a_lost_store_is_saved_in_a_minute": [
                 f"it took {s:.0f} s" for s in ordeal.rescues_s if s > claims.RESCUE_S
             ],

@@ -1,5 +1,6 @@
 """What must be true at the campaign's end. Each function returns what it finds against its claim."""
 
+import itertools
 import math
 import tempfile
 from dataclasses import replace
@@ -23,6 +24,7 @@ from station.times import iso
 
 MOST_LOST_S = 10
 GAS_OFF_S = 60  # with the daemon running and the wire sound; it tries every 30 s at the least
+CHECK_EDGE_S = 300  # before the first gas and after the last
 RESCUE_S = 60
 RECONTACT_S = 15  # the driver's time-out and longest back-off, and the next poll
 ROUNDING = 2e-5  # records have five decimals
@@ -189,6 +191,27 @@ def not_up_to_date(store, began, now):
     wanted = {(name, "quarter", "no2", iso(start)) for name in ANALYSERS for start in starts}
     found = [f"{k} has no record" for k in sorted(wanted - records.keys())]
     return found + [f"{k} has not ended" for k, record in records.items() if record["end"] > iso(now)]
+
+
+def checks_without_gas(store, hut, steps):
+    """Quarter-hours that were measured, and are excluded for a check though there was none near them.
+
+    A check stays open for as long as its wire is out or its clock wrong.
+    """
+    near = [span for spans in hut.gas.values() for span in spans]
+    near += [span for wire in hut.wires for span in hut.outages.get(wire, ())]
+    near += [(start, end) for (start, error), (end, _) in itertools.pairwise(steps) if error]
+    return [
+        f"{name} at {iso(value.start)}"
+        for name, model in hut.models.items()
+        for value in store.values.latest(name, "quarter")
+        if value.pollutant == "no2"
+        and value.flags & Flag.CHECK.value
+        and np.ptp(np.searchsorted(model.served, (value.start, value.end))) * POLL_S > QUARTER / 2
+        and not any(
+            start - CHECK_EDGE_S < value.end and value.start < end + CHECK_EDGE_S for start, end in near
+        )
+    ]
 
 
 def doubled_samples(store):

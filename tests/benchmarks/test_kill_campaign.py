@@ -5,6 +5,7 @@ import copy
 import math
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +13,7 @@ from benchmarks.campaign import claims, daemon
 from benchmarks.campaign.hut import AIR, POLL_S
 from benchmarks.campaign.ordeal import Life
 from benchmarks.kill_campaign import campaign, faults, tally
+from station.metrology.flags import Flag
 from station.metrology.samples import Sample
 from station.store.samples import POLLED
 from tests.support.rig import operations
@@ -73,6 +75,12 @@ def test_a_wrong_clocks_traces_and_a_slow_rescue_fail(outcome, ordeal):
         assert "has no record" in claims.not_up_to_date(ops.store, began, ended + 1800)[0]
         assert "has not ended" in claims.not_up_to_date(ops.store, began, ended - 900)[0]
         assert claims.misdated(ops.store, ordeal.hut, [(-math.inf, 3600)])
+        every = ops.store.db.run("SELECT flags, seq FROM value")
+        ops.store.db.run("UPDATE value SET flags = flags | ?", Flag.CHECK.value)
+        no_gas = SimpleNamespace(gas={}, wires=(), models=ordeal.hut.models)
+        assert claims.checks_without_gas(ops.store, no_gas, ordeal.steps[:1])
+        with ops.store.writing():
+            ops.store.db.many("UPDATE value SET flags = ? WHERE seq = ?", every)
     ordeal.rescues_s = [61]
     assert failed(ordeal, *outcome[1:]) == {"a_lost_store_is_saved_in_a_minute"}
 
