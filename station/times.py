@@ -43,6 +43,15 @@ def parse_range(start: str | None, end: str | None, offset_s: int = 0) -> tuple[
     return span
 
 
+def month_or_year(name: str, offset_s: int = 0) -> tuple[float, float]:
+    """The start and the end of 2026-03 or 2026, in a calendar that is `offset_s` ahead of UTC."""
+    start = parse_time(name, offset_s=offset_s)
+    inside_the_next = iso(start + offset_s + (367 if len(name) == 4 else 32) * 86400)
+    return start, datetime.fromisoformat(
+        f"{inside_the_next[: len(name)]}-01-01"[:10] + "T00Z"
+    ).timestamp() - offset_s
+
+
 def iso(seconds: float) -> str:
     """2026-03-01T10:00:00Z, to the whole second."""
     return (_EPOCH + timedelta(seconds=seconds // 1)).isoformat().replace("+00:00", "Z")

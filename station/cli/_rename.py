@@ -10,7 +10,7 @@ import typer
 
 from station import _renaming, control
 from station.cli.common import ByOption, ConfigOption, JsonOption
-from station.cli.entering import write
+from station.cli.entering import _DryRun, write
 from station.config import load_config
 from station.errors import InputError
 
@@ -25,18 +25,23 @@ def rename(
     config: ConfigOption = None,
     by: ByOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Carry an analyser's samples, logbook and values over to its new id, and clear its old MQTT topics."""
     _not_polled(config, old)
-    write(config, by, as_json, lambda ops, who: _renaming.rename(ops, old, new, who))
+    write(config, by, as_json, lambda ops, who: _renaming.rename(ops, old, new, who), dry_run)
 
 
 def retire(
-    old: OldArgument, config: ConfigOption = None, by: ByOption = None, as_json: JsonOption = False
+    old: OldArgument,
+    config: ConfigOption = None,
+    by: ByOption = None,
+    as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Say that an analyser has gone, and clear its MQTT topics. Its history stays in the store."""
     _not_polled(config, old)
-    write(config, by, as_json, lambda ops, who: _renaming.retire(ops, old, who))
+    write(config, by, as_json, lambda ops, who: _renaming.retire(ops, old, who), dry_run)
 
 
 def _not_polled(path: Path | None, old: str) -> None:

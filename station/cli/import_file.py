@@ -10,7 +10,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from station._review.preview import carry_out, preview
 from station.cli.common import AnalyserOption, ByOption, ConfigOption, JsonOption, print_json, warn
+from station.cli.entering import _print_preview
 from station.cli.opening import opened, person
 from station.errors import InputError
 from station.files import _answers
@@ -60,7 +62,9 @@ def import_file(
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet to take from a workbook.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what was understood.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show what was understood, and what would change.")
+    ] = False,
     by: ByOption = None,
     as_json: JsonOption = False,
     ignore: Annotated[
@@ -82,7 +86,8 @@ def import_file(
     _answers.options(given)  # a bad option is reported once, and before any work
     paths, who = [file] if isinstance(file, Path) else file, person(by)
     summaries, errors = [], []
-    with opened(config) as operations, _progress() as show:
+
+    def job(operations: Operations) -> None:
         name = operations.config.analyser(analyser).id
         for path in paths:
             try:
@@ -90,13 +95,21 @@ def import_file(
             except InputError as error:
                 errors.append(str(error))
         show("Computing values", None)
-        operations.refresh(name)
+
+    with opened(config) as operations, _progress() as show:
+        outcome = preview(operations, job, lengthy=True) if dry_run else carry_out(operations, job)
+    for caution in outcome.cautions:
+        warn(printable(str(caution)))
+    if dry_run and as_json:  # the effect is that of all the files together
+        summaries = [summary | outcome.record() for summary in summaries]
     for number, summary in enumerate(summaries):
         for warning in summary["warnings"]:
             warn(printable(f"{summary['file']}: {warning}" if len(paths) > 1 else warning))
         if not as_json:
             print(end="\n" * bool(number))
             _print(summary)
+    if dry_run and summaries and not as_json:
+        _print_preview(outcome)
     if as_json and summaries:
         print_json(summaries if len(paths) > 1 else summaries[0])
     if errors:
@@ -124,7 +137,7 @@ def _take(
     try:
         found = read_series(path, options, operations.now(), lambda share: show(reading, share))
         show("Storing", None)
-        intake = take_in(operations, analyser, path, found, by, dry_run)
+        intake = take_in(operations, analyser, path, found, by)
     except InputError as error:
         used = f"\nThese saved answers were used, and --forget drops them: {_answers.typed(saved)}"
         raise InputError(f"{error}{used * bool(saved)}") from None
@@ -133,6 +146,8 @@ def _take(
         saved = answers if save else {}
     if saved:
         found.said["saved"] = _answers.typed(saved)
+    if dry_run:
+        intake.event = None
     return {"file": str(path), "analyser": analyser, "dry_run": dry_run, **_summary(found, intake)}
 
 

@@ -17,7 +17,7 @@ from station.cli.common import (
     print_json,
     print_table,
 )
-from station.cli.entering import AtOption, ReasonOption, moment, write
+from station.cli.entering import AtOption, ReasonOption, _DryRun, moment, write
 from station.cli.opening import opened
 from station.metrology.events import Event, Fact
 from station.operations import Operations
@@ -35,6 +35,7 @@ def start_maintenance(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Leave readings out from now on, or from --at."""
     began = moment(at)
@@ -44,7 +45,7 @@ def start_maintenance(
             return logbook.maintenance(ops, analyser, True, reason, who, began)
         return logbook.visit(ops, analyser, began, moment(until, "--until"), reason, who)
 
-    write(config, by, as_json, job)
+    write(config, by, as_json, job, dry_run)
 
 
 @maintenance.command("stop")
@@ -55,10 +56,17 @@ def stop_maintenance(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Use the readings again."""
     when = moment(at)
-    write(config, by, as_json, lambda ops, who: logbook.maintenance(ops, analyser, False, reason, who, when))
+    write(
+        config,
+        by,
+        as_json,
+        lambda ops, who: logbook.maintenance(ops, analyser, False, reason, who, when),
+        dry_run,
+    )
 
 
 def note(
@@ -69,10 +77,11 @@ def note(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Write a note in the logbook. It changes no value."""
     when, words = moment(at), " ".join([*text, f"({reason})"] if reason else text)
-    write(config, by, as_json, lambda ops, who: logbook.note(ops, analyser, words, who, when))
+    write(config, by, as_json, lambda ops, who: logbook.note(ops, analyser, words, who, when), dry_run)
 
 
 def log(

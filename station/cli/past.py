@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from station import logbook
+from station._review.preview import carry_out, preview
 from station.cli.common import (
     AnalyserOption,
     ByOption,
@@ -18,12 +19,16 @@ from station.cli.common import (
     print_table,
     warn,
 )
-from station.cli.entering import EndOption, ReasonOption, StartOption, figure, write
+from station.cli.entering import EndOption, ReasonOption, StartOption, _DryRun, _print_preview, figure, write
 from station.cli.opening import opened, person
+from station.errors import InputError
+from station.metrology.events import Event, Fact
 from station.metrology.periods import end_of
 from station.metrology.units import COVERAGE_FACTOR, UG_PER_PPB
+from station.operations import Operations
 from station.records import DECIMALS
 from station.store.values import Change
+from station.text import printable
 from station.times import iso, parse_range
 
 EventArgument = Annotated[int, typer.Argument(min=1, help="Its number in `station log`.")]
@@ -37,10 +42,13 @@ def invalidate(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Leave a span of time out of the values. The readings stay, and `retract` undoes it."""
     span = parse_range(start, end)
-    write(config, by, as_json, lambda ops, who: logbook.invalidate(ops, analyser, *span, reason, who))
+    write(
+        config, by, as_json, lambda ops, who: logbook.invalidate(ops, analyser, *span, reason, who), dry_run
+    )
 
 
 def overrule(
@@ -54,10 +62,17 @@ def overrule(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Take for air the readings that screening left out or doubted in a span of time."""
     span, rules = parse_range(start, end), rule or ()
-    write(config, by, as_json, lambda ops, who: logbook.overrule(ops, analyser, *span, reason, who, rules))
+    write(
+        config,
+        by,
+        as_json,
+        lambda ops, who: logbook.overrule(ops, analyser, *span, reason, who, rules),
+        dry_run,
+    )
 
 
 def correct(
@@ -76,6 +91,7 @@ def correct(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Correct the adjusted readings of a span of time: reading x factor + offset."""
     span = parse_range(start, end)
@@ -86,7 +102,13 @@ def correct(
         "uncertainty_percent": uncertainty,
         "uncertainty_ppb": offset_uncertainty,
     }
-    write(config, by, as_json, lambda ops, who: logbook.correct(ops, analyser, *span, reason, who, **figures))
+    write(
+        config,
+        by,
+        as_json,
+        lambda ops, who: logbook.correct(ops, analyser, *span, reason, who, **figures),
+        dry_run,
+    )
 
 
 def verify(
@@ -98,22 +120,42 @@ def verify(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Mark a span of time as verified, for reporting. The mark holds for the values as they are now."""
     span, level = parse_range(start, end), "preliminary" if preliminary else "verified"
-    write(config, by, as_json, lambda ops, who: logbook.verify(ops, analyser, *span, level, reason, who))
+    write(
+        config,
+        by,
+        as_json,
+        lambda ops, who: logbook.verify(ops, analyser, *span, level, reason, who),
+        dry_run,
+    )
 
 
 def accept(
-    event: EventArgument,
+    event: Annotated[
+        int | None, typer.Argument(min=1, help="A calibration's number in `station log`.")
+    ] = None,
     reason: ReasonOption = "",
     by: ByOption = None,
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
+    start: FromOption = None,
+    end: ToOption = None,
 ) -> None:
-    """Apply a calibration that the station made and found outside its criteria."""
-    write(config, by, as_json, lambda ops, who: logbook.accept(ops, event, reason, who, analyser))
+    """Accept a suspect span of time as it is, or apply a calibration that was outside its criteria."""
+    if (start is None, end is None) != (event is not None,) * 2:
+        raise InputError("give either the number of a calibration, or --from and --to of a suspect.")
+
+    def job(ops: Operations, who: str) -> Event[Fact]:
+        if event is None:
+            return logbook.accept_values(ops, analyser, *parse_range(start, end), reason, who)
+        return logbook.accept(ops, event, reason, who, analyser)
+
+    write(config, by, as_json, job, dry_run)
 
 
 def retract(
@@ -123,15 +165,16 @@ def retract(
     analyser: AnalyserOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    dry_run: _DryRun = False,
 ) -> None:
     """Take back an entry. It stays in the logbook, and stops affecting values."""
-    write(config, by, as_json, lambda ops, who: logbook.retract(ops, event, reason, who, analyser))
+    write(config, by, as_json, lambda ops, who: logbook.retract(ops, event, reason, who, analyser), dry_run)
 
 
 def reprocess(
     start: FromOption = None,
     end: ToOption = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would change.")] = False,
+    dry_run: _DryRun = False,
     reason: ReasonOption = "",
     by: ByOption = None,
     analyser: Annotated[str | None, typer.Option(help="Default: all of them.")] = None,
@@ -140,19 +183,28 @@ def reprocess(
 ) -> None:
     """Apply today's settings and rules to past values, and compute them again."""
     span, who = parse_range(start, end), person(by)
-    rows: list[dict[str, Any]] = []
-    with opened(config) as ops:
-        settings = {one.id: ops.unapplied(one.id, *span) for one in ops.config.chosen(analyser)}
-        remark = logbook.storable(f"Reprocessed: {reason}") if reason.strip() and not dry_run else ""
-        for name, keys in settings.items():
-            rows += [_record(name, change) for change in ops.reprocess(name, *span, who, dry_run)]
+    remark = logbook.storable(f"Reprocessed: {reason}") if reason.strip() else ""
+
+    def job(ops: Operations) -> list[dict[str, Any]]:
+        rows = []
+        for name in settings:
+            rows += [_record(name, change) for change in ops.reprocess(name, *span, who)]
             if remark:
                 logbook.note(ops, name, remark, who)
-            if "utc_offset" in keys and (start or end):
-                warn(f"{name}: utc_offset can change only for all time at once. Leave out --from and --to.")
-    changed = sum(row["values"] for row in rows)
+        return rows
+
+    with opened(config) as ops:
+        settings = {one.id: ops.unapplied(one.id, *span) for one in ops.config.chosen(analyser)}
+        outcome = preview(ops, job, lengthy=True) if dry_run else carry_out(ops, job)
+    for name, keys in settings.items():
+        if "utc_offset" in keys and (start or end):
+            warn(f"{name}: utc_offset can change only for all time at once. Leave out --from and --to.")
+    for caution in outcome.cautions:
+        warn(printable(str(caution)))
+    rows, changed = outcome.result, outcome.values_changed
     if as_json:
-        print_json({"dry_run": dry_run, "settings": settings, "values_changed": changed, "changes": rows})
+        account = outcome.record() if dry_run else {"dry_run": False, "values_changed": changed}
+        print_json(account | {"settings": settings, "changes": rows})
         return
     for name, keys in settings.items():
         print(f"{name}: {'changed settings: ' + ', '.join(keys) if keys else 'no setting has changed'}.")
@@ -160,7 +212,10 @@ def reprocess(
         headers = ("analyser", "period", "pollutant", "values", "from", "to", "now valid", "now invalid")
         cells = [[f"{c:.3f}" if isinstance(c, float) else c for c in row.values()] for row in rows]
         print_table((*headers, "most ug/m3", "most +-"), cells, right=(3, 6, 7, 8, 9))
-    print(f"{changed:,} values {'would change. Nothing was written' if dry_run else 'changed'}.")
+    if dry_run:
+        _print_preview(outcome)
+    else:
+        print(f"{changed:,} values changed.")
 
 
 def _record(analyser: str, change: Change) -> dict[str, Any]:

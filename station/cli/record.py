@@ -11,7 +11,17 @@ import typer
 from station import logbook
 from station.cli import past
 from station.cli.common import AnalyserOption, ByOption, ConfigOption, JsonOption
-from station.cli.entering import AtOption, EndOption, ReasonOption, StartOption, figure, moment, number, write
+from station.cli.entering import (
+    AtOption,
+    EndOption,
+    ReasonOption,
+    StartOption,
+    _DryRun,
+    figure,
+    moment,
+    number,
+    write,
+)
 from station.cli.logbook import maintenance, note
 from station.errors import InputError
 from station.logbook import results
@@ -46,12 +56,19 @@ def _form(make: Callable[..., Event[Fact]]) -> Callable[..., Event[Fact]]:
         analyser: AnalyserOption = None,
         config: ConfigOption = None,
         as_json: JsonOption = False,
+        dry_run: _DryRun = False,
         **own: Any,
     ) -> None:
         if at and own.get("step"):
             raise InputError("a test is dated by the end of its last step. Leave --at out.")
         when = moment(at)
-        write(config, by, as_json, lambda ops, who: make(Entry.of(ops, analyser, when, who, reason), **own))
+        write(
+            config,
+            by,
+            as_json,
+            lambda ops, who: make(Entry.of(ops, analyser, when, who, reason), **own),
+            dry_run,
+        )
 
     own, shared = (list(inspect.signature(f, eval_str=True).parameters.values()) for f in (make, command))
     parameters = own[1:] + shared[:-1]

@@ -66,6 +66,14 @@ def verify(
     return enter(ops, analyser, ev.Verified, None, by, **span_of(ops, start, end), level=level, reason=reason)
 
 
+def accept_values(
+    ops: Operations, analyser: str | None, start: float, end: float, reason: str, by: str = ""
+) -> Event[ev.Reviewed]:
+    """Take a span of time off the list of suspects. No value changes, and none becomes verified."""
+    span, seq = span_of(ops, start, end, AHEAD_S), ops.store.values.last_seq()
+    return enter(ops, analyser, ev.Reviewed, None, by, **span, seq=seq, reason=_required(reason))
+
+
 def awaiting(history: History) -> list[Event[ev.Calibration]]:
     """The calibrations outside their criteria that wait for a person's word, and have no successor."""
     marks = (*history.calibrations, *of_kind(history.events, ev.Swap))

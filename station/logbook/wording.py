@@ -117,6 +117,8 @@ def _decision(fact: ev.Span) -> str:
             return f"Screening overruled ({', '.join(fact.rules) or 'every rule'})"
         case ev.Verified():
             return f"Marked as {fact.level}"
+        case ev.Reviewed():
+            return "Reviewed, and accepted as it is"
         case ev.Imported():
             return f"Imported {fact.rows} rows of {fact.file}"
         case ev.ClockDoubt():

@@ -298,6 +298,13 @@ class Verified(Span):
     seq: int | None = None  # the store's last value when it was made: it vouches for no later one
 
 
+class Reviewed(Span):
+    """A person's word that these values, as they were at `seq`, are no longer suspects."""
+
+    kind = "reviewed"
+    seq: int
+
+
 class Acceptance(Fact):
     """A person's word that a calibration outside its criteria is to be applied."""
 
