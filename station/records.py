@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from station.metrology._facts import Proven
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Event, Fact
 from station.metrology.flags import flag_names
-from station.metrology.units import COVERAGE_FACTOR, UG_PER_PPB
+from station.metrology.units import COVERAGE_FACTOR
 from station.store.values import Value
 from station.times import iso
 
@@ -20,7 +21,8 @@ def value_record(station: str, value: Value) -> dict[str, Any]:
     def shown(ppb: float | None, factor: float) -> float | None:
         return None if ppb is None else round(ppb * factor, DECIMALS) + 0.0
 
-    mass = UG_PER_PPB[value.pollutant]
+    substance = SUBSTANCES[value.pollutant]
+    mass = substance.factor
     return {
         "schema": SCHEMA,
         "station": station,
@@ -31,8 +33,8 @@ def value_record(station: str, value: Value) -> dict[str, Any]:
         "end": iso(value.end),
         "value": shown(value.ppb, mass),
         "uncertainty": shown(value.u, mass * COVERAGE_FACTOR),
-        "unit": "ug/m3",
-        "value_ppb": shown(value.ppb, 1),
+        "unit": substance.unit,
+        "value_ppb": shown(value.ppb, 1) if substance.is_gas else None,
         "valid": value.valid,
         "capture": shown(value.capture, 1),
         "flags": list(flag_names(value.flags)),

@@ -59,8 +59,14 @@ def parse_config(data: dict[str, Any], folder: Path, source: str = "the configur
     return validated(Config, data, source, context)
 
 
-def load_performance(path: Path) -> Performance:
-    return validated(Performance, read_toml(path), str(path))
+def load_performance(path: Path, measures: str | None = None) -> Performance:
+    """`measures` is what the analyser that it is for measures, where that is known."""
+    table = read_toml(path)
+    if measures and (stated := table.setdefault("measures", measures)) != measures:
+        raise InputError(
+            f"{path} is for an analyser of {printable(str(stated)[:40])}, not of {measures}. Name another."
+        )
+    return validated(Performance, table, str(path))
 
 
 def _instrument(
@@ -82,7 +88,7 @@ def _instrument(
         raise InputError(f"{source}: {why}.")
     extra: dict[str, Any] = {"options": options}
     if isinstance(instrument, AnalyserConfig) and instrument.performance:
-        extra["figures"] = load_performance(instrument.performance)
+        extra["figures"] = load_performance(instrument.performance, instrument.measures)
     return instrument.model_copy(update=extra)
 
 

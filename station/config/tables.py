@@ -17,6 +17,7 @@ from station.config.outputs import InfluxConfig, MqttConfig
 from station.config.values import ConfigPath, Id, InstrumentUrl
 from station.config.web import WebConfig
 from station.errors import InputError
+from station.metrology.events import CHECKS
 from station.metrology.model import Duration, Strict
 from station.metrology.performance import Performance
 from station.metrology.rules import Method, Rules
@@ -74,7 +75,7 @@ class SensorConfig(Instrument):
 
 class CalibratorConfig(Instrument):
     url: str = ""
-    feeds: tuple[Id, ...] = ()  # the analysers that its gas reaches; all of them if left out
+    feeds: tuple[Id, ...] = ()  # the analysers that its gas reaches; all those of gases if left out
 
     @model_validator(mode="after")
     def _url_suits_driver(self) -> Self:
@@ -89,6 +90,18 @@ class AnalyserConfig(Rules, CheckKeys, Instrument):
     performance: ConfigPath | None = None
     about: AnalyserAbout = AnalyserAbout()
     figures: Performance | None = Field(None, exclude=True, repr=False)  # what that file holds
+
+    @model_validator(mode="after")
+    def _keys_suit_its_kind(self) -> Self:
+        kind = self.kind
+        foreign = {check.replace("-", "_") for check in CHECKS if check not in kind.checks}
+        foreign |= {"range_ppb"} if kind.has_converter else {"range_no_ppb", "range_no2_ppb"}
+        foreign |= {"pm10", "pm25"} if kind.is_gas else {"range_ppb", "performance", "uncertainty"}
+        for key in sorted(foreign & self.model_fields_set):
+            raise ValueError(f"'{key}' does not apply where measures = \"{kind.name}\"; remove it")
+        if not kind.has_converter and "span_gas" in self.zero_span.model_fields_set:
+            raise ValueError(f"zero_span.span_gas is for NOx; remove it, since the span gas is {kind.label}")
+        return self
 
     @property
     def polled(self) -> bool:
@@ -137,7 +150,8 @@ class Config(Strict):
         return self.analysers if name is None else (self.analyser(name),)
 
     def fed_by(self, calibrator: CalibratorConfig) -> tuple[str, ...]:
-        return calibrator.feeds or tuple(analyser.id for analyser in self.analysers if analyser.polled)
+        """A particle monitor has an inlet of its own."""
+        return calibrator.feeds or tuple(one.id for one in self.analysers if one.polled and one.kind.is_gas)
 
     @cached_property
     def methods(self) -> dict[str, Method]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from station.metrology._measures import MEASURES, NOX, Measured
 from station.metrology.model import Strict
 
 Number = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -47,6 +49,7 @@ class Interferent(_Range):
 class Performance(Strict):
     """Concentrations are in nmol/mol and times in seconds."""
 
+    measures: Measured = "nox"
     cells: Literal[1, 2]
     response_time_rise: float = Field(gt=0, le=900)
     response_time_fall: float = Field(gt=0, le=900)
@@ -69,6 +72,22 @@ class Performance(Strict):
     influences: dict[InfluenceName, Influence] = {}
     interferents: dict[str, Interferent] = Field({}, max_length=50)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_gas(cls, table: object) -> object:
+        if not isinstance(table, dict) or (kind := MEASURES.get(str(table.get("measures")), NOX)) is NOX:
+            return table
+        return {"cells": 1} | {key: kind.worst[key] for key in kind.worst.keys() & {"zero_gas"}} | table
+
+    @model_validator(mode="after")
+    def _suits_its_gas(self) -> Self:
+        kind = MEASURES[self.measures]
+        if not kind.is_gas:
+            raise ValueError("particles have no performance file; state their uncertainty under `particles`")
+        if kind.gas.gas_unit == "ppm" and min(self.calibration_gas_level, self.repeatability_level) < 1000:
+            raise ValueError(f"the levels look like ppm. Give every concentration of {kind.label} in ppb")
+        return self
+
     @field_validator("interferents")
     @classmethod
     def _name_water(cls, table: dict[str, Interferent]) -> dict[str, Interferent]:
@@ -77,6 +96,11 @@ class Performance(Strict):
         if len(named) < len(table):
             raise ValueError("water is given twice; keep one, as h2o")
         return named
+
+
+@cache
+def _worst(measures: Measured) -> Performance:
+    return table_1_limits().model_copy(update={"measures": measures, **MEASURES[measures].worst})
 
 
 def table_1_limits() -> Performance:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from station.metrology._measures import MEASURES, Measured, Measures, Pollutant
 from station.metrology.model import Duration, Strict
-from station.metrology.performance import Performance, table_1_limits
+from station.metrology.performance import Performance, _worst
 from station.metrology.units import DAY, HOUR, MINUTE
 
 
@@ -54,20 +55,30 @@ class Screening(Strict):
     sum_percent: float = Field(3, ge=0)
     sum_after: Duration = Field(5 * MINUTE, le=HOUR)
     unit_factor: float = Field(300, ge=100)
-    least_usual_ppb: float = Field(0.3, ge=0, le=1)
+    least_usual_ppb: float = Field(0.3, ge=0)
     most_usual_ppb: float = Field(2500, ge=500)
     unusual_after: Duration = Field(15 * MINUTE, le=HOUR)
     sudden_freeze_after: Duration | None = Field(None, ge=MINUTE, le=DAY)
     zero_beside_ppb: float = Field(40, gt=0)
-    gas_ppb: float = Field(1.5, gt=0, le=100)
+    gas_ppb: float = Field(1.5, gt=0)
     gas_percent: float = Field(5, ge=0, le=25)
     gas_on_after: Duration = Field(15 * MINUTE, le=HOUR)
     tail_ppb: float = Field(0.5, gt=0)
 
 
+class _Particles(Strict):
+    """In ug/m3. The equivalence test found: reading = offset + slope x reference."""
+
+    slope: float = Field(1, ge=0.2, le=5)
+    offset: float = Field(0, ge=-100, le=100)
+    uncertainty_percent: float | None = Field(None, gt=0, le=200)  # expanded
+    detection_limit: float = Field(5, gt=0, le=100)
+
+
 class Rules(Strict):
     """The keys of an [[analysers]] table that affect its values."""
 
+    measures: Measured = "nox"
     uncertainty: Literal["lcsqa", "en14211"] = "lcsqa"
     adjustment: Literal["linear", "step"] = "linear"
     strict_capture: bool = False
@@ -77,6 +88,9 @@ class Rules(Strict):
     stuck_after: Duration = Field(HOUR, ge=5 * MINUTE, le=DAY)
     range_no_ppb: float = Field(962, gt=0)
     range_no2_ppb: float = Field(261, gt=0)
+    range_ppb: float | None = Field(None, gt=0)  # of a single gas; else its certified range
+    pm10: _Particles = _Particles()
+    pm25: _Particles = _Particles()
     quarter_capture_percent: float = Field(75, ge=1, le=100)
     hour_quarters: int = Field(3, ge=1, le=4)
     hour_minutes: float = Field(45, ge=0, le=60)
@@ -85,6 +99,32 @@ class Rules(Strict):
     year_gap_hours: int = Field(720, ge=1)
     overdue: Intervals = Intervals()
     screening: Screening = Screening()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_defaults(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not (kind := MEASURES.get(str(table.get("measures")))):
+            return table
+        for key in {"screening", "limits"} & cls.model_fields.keys():
+            if isinstance(given := table.get(key, {}), dict):
+                table = table | {key: {**getattr(kind, key), **given}}
+        return table
+
+    @model_validator(mode="after")
+    def _within_scale(self) -> Self:
+        for key, most in (("least_usual_ppb", 1), ("gas_ppb", 100)):
+            if getattr(self.screening, key) > most * self.kind.scale:
+                raise ValueError(f"screening.{key} should be at most {most * self.kind.scale:g}")
+        return self
+
+    @property
+    def kind(self) -> Measures:
+        return MEASURES[self.measures]
+
+    def range_of(self, pollutant: Pollutant) -> float:
+        """Above this, an amount is flagged."""
+        of_nox = {"no": self.range_no_ppb, "no2": self.range_no2_ppb}
+        return (of_nox | {"nox": sum(of_nox.values())}).get(pollutant, self.range_ppb or self.kind.range)
 
 
 class Method(Rules):
@@ -95,7 +135,7 @@ class Method(Rules):
 
     @property
     def figures(self) -> Performance:
-        return self.performance or table_1_limits()
+        return self.performance or _worst(self.measures)
 
     @property
     def response_s(self) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import IntFlag
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from station.metrology._measures import SUBSTANCES
 from station.metrology.units import UNITS, Pollutant, ppb_per
 
 Floats = NDArray[np.float64]
@@ -48,7 +49,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
-    """Each sample belongs to the quarter-hour of its stamp, and stands for the `step_ms` that follow it."""
+    """Each sample belongs to the quarter-hour of its stamp, and stands for the `step_ms` that follow it.
+
+    Other analysers than NOx use the same three columns of figures, as `Substance.column` says.
+    """
 
     t_ms: Ints  # since 1970, UTC
     step_ms: Ints
@@ -89,6 +93,13 @@ class Samples:
         )
 
     @classmethod
+    def of_pollutants(
+        cls, t_ms: ArrayLike, step_ms: ArrayLike, figures: Mapping[Pollutant, ArrayLike], **rest: ArrayLike
+    ) -> Samples:
+        """The same, from the figures of any one kind of analyser."""
+        return cls.of(t_ms, step_ms, **{SUBSTANCES[p].column: one for p, one in figures.items()}, **rest)
+
+    @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float | None]]) -> Samples:
         columns: list[Any] = list(zip(*rows, strict=True)) or [(), ()]
         return cls.of(*columns)
@@ -118,10 +129,15 @@ class Samples:
         first, last = np.searchsorted(self.t_ms, [start * 1000, end * 1000])
         return self[first:last]
 
+    def delivered(self, pollutant: Pollutant) -> Floats:
+        """The column that holds a pollutant of the analyser that these samples are from."""
+        column: Floats = getattr(self, SUBSTANCES[pollutant].column)
+        return column
+
     def ppb(self, pollutant: Pollutant) -> Floats:
         """A new array of one column in nmol/mol, NaN where it is not finite."""
-        values: Floats = np.array(getattr(self, pollutant))
-        if self.unit.any():
+        values: Floats = np.array(self.delivered(pollutant))
+        if self.unit.any() or not SUBSTANCES[pollutant].is_gas:
             values *= np.array([ppb_per(unit, pollutant) for unit in UNITS])[self.unit]
         values[np.isinf(values)] = np.nan
         return values

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Literal
 
-Pollutant = Literal["no", "no2", "nox"]
-POLLUTANTS: tuple[Pollutant, ...] = ("no", "no2", "nox")
-UG_PER_PPB: dict[Pollutant, float] = {"no": 1.247, "no2": 1.912, "nox": 1.912}  # EN 14211 clause 10
+from station.metrology._measures import NOX, SUBSTANCES
+from station.metrology._measures import Pollutant as Pollutant
+
+# A NOx analyser's. `_measures` has every kind.
+POLLUTANTS = NOX.pollutants
+UG_PER_PPB: dict[Pollutant, float] = {name: SUBSTANCES[name].factor for name in POLLUTANTS}
 COVERAGE_FACTOR = 2
 
 UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")  # a sample's unit is stored as its place here
@@ -19,9 +22,12 @@ _TERM = r"(\d+(?:\.\d+)?)\s*(ms|min|s|m|h|d|w)\s*"
 
 
 def ppb_per(unit: str, pollutant: Pollutant) -> float:
-    """The factor that turns a concentration in `unit` into nmol/mol."""
+    """The factor that turns a concentration in `unit` into nmol/mol, or for particles into ug/m3."""
     thousands = 1000.0 if unit in ("ppm", "mg/m3") else 1.0
-    return thousands if unit in ("ppb", "ppm") else thousands / UG_PER_PPB[pollutant]
+    ug_per_ppb = SUBSTANCES[pollutant].ug_per_ppb
+    if unit in ("ppb", "ppm"):
+        return thousands if ug_per_ppb else math.nan
+    return thousands / (ug_per_ppb or 1.0)
 
 
 def commercial_round(value: float, decimals: int = 0) -> float:
