@@ -74,7 +74,7 @@ def reconcile(ops: Operations, since: float | None = None) -> None:
 def withdraw(ops: Operations, since: float, by: str = "") -> str:
     """Take the clock to have been right from `since`, and all that is dated later to be wrong.
 
-    Nothing is deleted. Returns the account that the logbook gets.
+    No sample or value is deleted. Returns the account that the logbook gets.
     """
     store, now = ops.store, ops.now()
     with store.writing():
@@ -86,6 +86,7 @@ def withdraw(ops: Operations, since: float, by: str = "") -> str:
                 derive.close(store, name, now)
             _reopen_final(store, name, now, came_back=True)
             records += store.values.put(name, _unended(store, name, now), now, None)
+        store._diagnostics.forget_after(now)
         if (ran := witnessed(store)) and ran[1] > now:
             witness(store, now, now)
         later = [event for event in ev.standing(store.events.all()) if _dated(event) > now]

@@ -56,6 +56,7 @@ def rename(ops: Operations, old: str, new: str, by: str) -> Event[Fact]:
         _refuse_overlap(ops, old, new)
         _bound_later_settings(ops, old, new)
         _move_samples(ops, old, new)
+        store._diagnostics.rename(old, new)
         spans = {seconds: store.progress.coverage(old, seconds) for seconds in (QUARTER, HOUR)}
         for name, value in db.run("SELECT name, value FROM mark WHERE name NOT LIKE 'cursor:%'"):
             if (kind := name.removesuffix(f":{old}")) != name:

@@ -13,6 +13,7 @@ from station.explain._evaluation import evaluation
 from station.logbook.wording import NAMES
 from station.metrology.periods import PERIODS
 from station.metrology.units import POLLUTANTS
+from station.text import printable
 from station.times import HOW_WRITTEN, parse_time
 
 MOST_ROWS = 24  # of a list on the terminal; JSON has them all
@@ -103,6 +104,11 @@ def _print(found: dict[str, Any]) -> None:
         print(f"  {one['count']:,} left out as {one['reason']}: {one['meaning']}")
     spans = [(s["first"], s["last"], s["count"], s["reason"]) for s in samples["spans"]]
     _table("Left out", ("first", "last", "samples", "why"), spans, (2,))
+    for fault in found["faults"]:
+        print(f"\nFault from {fault['first']} to {fault['last']}: {printable(fault['fault'])}")
+        for one in fault["figures"]:
+            usual = "" if one["usual"] is None else f", against {one['usual']:z.4g} in the day before"
+            print(f"  {one['name']} was {one['low']:z.4g} to {one['high']:z.4g}{usual}")
     if readings := samples.get("readings"):
         rows = [[f"{c:z.3f}" if isinstance(c, float) else c for c in one.values()] for one in readings]
         print()

@@ -13,26 +13,28 @@ from station.cli.common import ConfigOption, FromOption, ToOption, warn
 from station.cli.opening import opened
 from station.config import Config
 from station.errors import InputError
-from station.files import _parquet, exports
+from station.files import _diagnostics, _parquet, exports
 from station.files.output import destination, refuse_the_store
 from station.files.writers import Record, csv_text, json_text, write_xlsx
 from station.metrology.periods import Period
 
 Format = Literal["csv", "json", "openair", "xlsx", "eea", "reportnet", "parquet"]
-What = Literal["values", "samples", "logbook"]
+What = Literal["values", "samples", "logbook", "diagnostics"]
 _BY_SUFFIX: dict[str, Format] = {".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
 
 
 def export(
     config: ConfigOption = None,
     analyser: Annotated[str | None, typer.Option(help="Analyser id. Default: all of them.")] = None,
-    period: Annotated[Period, typer.Option(help="Which values.")] = "hour",
+    period: Annotated[Period | None, typer.Option(help="Default: hour, and quarter for diagnostics.")] = None,
     start: FromOption = None,
     end: ToOption = None,
     form: Annotated[
         Format | None, typer.Option("--format", help="Default: csv, or what the ending of --output says.")
     ] = None,
-    what: Annotated[What, typer.Option(help="Values, the raw samples or the logbook.")] = "values",
+    what: Annotated[
+        What, typer.Option(help="Values, raw samples, the logbook, or diagnostics and weather.")
+    ] = "values",
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A file. Default: standard output.", readable=False)
     ] = None,
@@ -47,18 +49,22 @@ def export(
     form = "json" if as_json else form or _BY_SUFFIX.get(output.suffix.lower() if output else "", "csv")
     if what != "values" and form in ("openair", "eea", "reportnet"):
         raise InputError(f"--format {form} is for values. For the {what}, use parquet, csv, json or xlsx.")
-    if form in ("eea", "reportnet") and period != "hour":
+    if form in ("eea", "reportnet") and period not in (None, "hour"):
         raise InputError(f"--format {form} has hourly rows. Give --period hour.")
     if form in ("xlsx", "parquet") and output is None and sys.stdout.isatty():
         raise InputError(f"{form} cannot be shown on a terminal. Give --output FILE.{form}.")
     with opened(config) as operations:
         if output:
             refuse_the_store(output, operations.store.db.path)
-        selection = exports.select(operations, analyser, start, end, period if what == "values" else None)
-        columns, records = _table(selection, what, form, period, operations.config)
+        if what == "diagnostics":
+            columns, records = _diagnostics.table(operations, analyser, start, end, period or "quarter")
+        else:
+            period = period or "hour"
+            chosen = exports.select(operations, analyser, start, end, period if what == "values" else None)
+            columns, records = _table(chosen, what, form, period, operations.config)
         with destination(output) as file:
             if form == "xlsx":
-                write_xlsx(file, period if what == "values" else what, columns, records)
+                write_xlsx(file, period if period and what == "values" else what, columns, records)
             elif form == "parquet":
                 _parquet.write(file, columns, records)
             else:

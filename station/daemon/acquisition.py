@@ -67,6 +67,8 @@ async def _keep_polling(station: Station, live: Live, recorder: Recorder) -> Non
             polled = await _poll(station, live, tick * step)
         finally:
             live.polling = None
+        if polled and live.reading and station.clock_trusted:
+            recorder._diagnostics.take(live.id, tick * step, live.reading)
         if polled and live.reading and live.id in station.analysers:
             recorder.take(live.id, sample_of(live.reading, tick * step_ms, step_ms, polled.state))
 

@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Sequence
 from typing import TypeVar
 
 from station import _future, derive
+from station.daemon._diagnostics import Gatherer
 from station.daemon.context import Request, Station, Waiting
 from station.daemon.mending import mend
 from station.daemon.timekeeper import STEP_S, Timekeeper
@@ -40,6 +41,7 @@ class Recorder:
         self._station = station
         self.timekeeper = Timekeeper(station)
         self._samples: deque[tuple[str, Sample]] = deque(maxlen=MOST_WAITING_SAMPLES)
+        self._diagnostics = Gatherer()
         self._newest: dict[str, float] = {}  # the latest stamp stored and not held back
         self._finished: dict[str, float] = {}  # how far each analyser is closed
         self._prepared = False
@@ -81,6 +83,7 @@ class Recorder:
 
     async def finish(self) -> None:
         self.timekeeper.finish()
+        self._diagnostics.close(math.inf)
         await self.guard()
         await self._try(self._flush())
 
@@ -144,6 +147,7 @@ class Recorder:
         since = keeper.since
         if closing:
             await self._wait_for_polls(ended)
+            self._diagnostics.close(floor_to(now, QUARTER))
         await self._flush()
         if closing:
             self._finished = await station.write_quietly(
@@ -218,15 +222,20 @@ class Recorder:
     async def _flush(self) -> None:
         """The worker's thread empties the queues, so that a cancellation cannot write anything twice."""
         samples, events = self._samples, self._station.waiting
+        summaries = self._diagnostics.ready
 
         def write(ops: Operations) -> None:
             taken, noted = list(samples.copy()), list(events.copy())
-            if taken or noted:
+            gathered = list(summaries.copy())
+            if taken or noted or gathered:
                 with ops.store.writing(durable=bool(noted)):
                     newest = _store(ops, taken, noted, self._newest)
+                    for instrument, summary in gathered:
+                        ops.store._diagnostics.add(instrument, summary)
                 self._newest = newest
                 _forget(samples, taken)
                 _forget(events, noted)
+                _forget(summaries, gathered)
 
         await self._station.write_quietly(write)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from station._verified import vouched
 from station.errors import InputError
+from station.explain._faults import faults
 from station.explain.arithmetic import Step, arithmetic, from_samples
 from station.explain.budget import budget_of
 from station.explain.samples import account, imported
@@ -44,6 +45,7 @@ def explain(
             "value": _record(subject, subject.value),
             "flags": {flag: MEANINGS[flag] for flag in flag_names(subject.value.flags)},
             "samples": samples.record(readings),
+            "faults": faults(subject),
             "imported_means": delivered,
             "calibrations": _entries(subject, samples.calibrations),
             "converter_tests": _entries(subject, samples.converter_tests),

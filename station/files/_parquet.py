@@ -17,7 +17,8 @@ MAX_COLUMNS, MAX_UNPACKED_BYTES = 2000, 4_000_000_000
 _BATCH = 20_000
 _TYPES = {
     **dict.fromkeys(("value", "uncertainty", "value_ppb", "capture", "step_s", "no", "nox", "no2"), "double"),
-    **dict.fromkeys(("schema", "revision", "id", "status_word"), "int64"),
+    **dict.fromkeys(("mean", "low", "high"), "double"),
+    **dict.fromkeys(("schema", "revision", "id", "status_word", "polls"), "int64"),
     **dict.fromkeys(("valid", "retracted"), "bool"),
 }
 

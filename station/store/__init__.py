@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from station.store import _files
+from station.store._diagnostics import DiagnosticStore
 from station.store.connection import FILE, TABLES, Connection, StoreError, damaged
 from station.store.events import EventLog
 from station.store.progress import Progress
@@ -31,6 +32,7 @@ class Store:
         self.events = EventLog(self.db)
         self.values = ValueStore(self.db)
         self.progress = Progress(self.db)
+        self._diagnostics = DiagnosticStore(self.db)
 
     @contextlib.contextmanager
     def writing(self, durable: bool = True) -> Iterator[None]:

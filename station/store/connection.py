@@ -18,6 +18,7 @@ from station.store import _files
 
 FILE = "station.db"
 BUSY_S = 60.0
+_PAGE_BYTES = 2048  # each sample rewrites a page, and the SD card counts bytes
 
 # Each entry takes the store from the version of its index to the next. Released entries never change.
 MIGRATIONS = [
@@ -47,8 +48,24 @@ MIGRATIONS = [
     CREATE TABLE mark (name TEXT PRIMARY KEY, value) WITHOUT ROWID;
     CREATE TABLE rejected (id INTEGER PRIMARY KEY, output TEXT, at REAL, line TEXT, reason TEXT);
     """,
+    """
+    CREATE TABLE diagnostic (
+        instrument TEXT NOT NULL, start INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (instrument, start));
+    """,
 ]
-TABLES = ("event", "detail", "recent", "chunk", "mean", "value", "coverage", "stale", "mark", "rejected")
+_FIRST_TABLES = (
+    "event",
+    "detail",
+    "recent",
+    "chunk",
+    "mean",
+    "value",
+    "coverage",
+    "stale",
+    "mark",
+    "rejected",
+)
+TABLES = (*_FIRST_TABLES, "diagnostic")
 
 
 class StoreError(StationError):
@@ -135,7 +152,7 @@ class Connection:
         self.run("PRAGMA journal_size_limit = 8000000")
         if version == len(MIGRATIONS):
             return
-        self.run("PRAGMA page_size = 2048")  # each sample rewrites a page, and the SD card counts bytes
+        self.run(f"PRAGMA page_size = {_PAGE_BYTES}")
         self._insist("PRAGMA journal_mode = WAL")
         with self.writing():
             for migration in MIGRATIONS[self.one("PRAGMA user_version") :]:

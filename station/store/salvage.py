@@ -14,9 +14,9 @@ from station.metrology.events import KINDS
 from station.metrology.periods import PERIODS
 from station.metrology.spans import difference
 from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
-from station.store import FILE, Store, StoreError, _files
+from station.store import FILE, Store, StoreError, _diagnostics, _files
 from station.store.chunks import unpack
-from station.store.connection import TABLES
+from station.store.connection import _FIRST_TABLES, _PAGE_BYTES, MIGRATIONS, TABLES
 
 NEW = "recovering"
 _FACTS = {
@@ -57,22 +57,26 @@ def salvage(folder: Path, now: float) -> str:
 
 
 def _with_schema(path: Path, scratch: Path) -> Path:
-    """The schema says where the tables begin. If it is lost, a copy gets its pages from an empty store."""
+    """The schema says where the tables begin. If it is lost, a copy gets its pages from an empty store.
+
+    That finds the tables of the first format. Those of later ones begin wherever the file then ended.
+    """
     if not path.exists() or not path.stat().st_size:
         return path
     with contextlib.suppress(*_UNREADABLE), contextlib.closing(_open(path)) as old:
-        if {name for (name,) in old.execute("SELECT name FROM sqlite_master")} >= set(TABLES):
+        if {name for (name,) in old.execute("SELECT name FROM sqlite_master")} >= set(_FIRST_TABLES):
             return path
-    with Store(scratch) as empty:
-        page_bytes = empty.db.one("PRAGMA page_size")
-        tables = {(root - 1) * page_bytes for (root,) in empty.db.run("SELECT rootpage FROM sqlite_master")}
-    pages = bytearray((scratch / FILE).read_bytes())
+    scratch.mkdir()
+    with contextlib.closing(sqlite3.connect(scratch / "empty.db")) as empty:
+        empty.executescript(f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA journal_mode = WAL; {MIGRATIONS[0]}")
+        tables = {(root - 1) * _PAGE_BYTES for (root,) in empty.execute("SELECT rootpage FROM sqlite_master")}
+    pages = bytearray((scratch / "empty.db").read_bytes())
     pages[28:32] = bytes(4)  # the count of pages: with none, SQLite goes by the file's length
     copy = shutil.copyfile(path, scratch / "copy.db")
     with copy.open("r+b") as file:
-        for offset in set(range(0, len(pages), page_bytes)) - tables:
+        for offset in set(range(0, len(pages), _PAGE_BYTES)) - tables:
             file.seek(offset)
-            file.write(pages[offset : offset + page_bytes])
+            file.write(pages[offset : offset + _PAGE_BYTES])
     return copy
 
 
@@ -134,6 +138,8 @@ def _sound(table: str, row: Any) -> bool:
             return int(unpack(row[4], row[3]).t_ms[0]) // (DAY * 1000) == int(row[1])
         if table == "value":
             return row[2] in range(len(PERIODS)) and row[3] in range(len(POLLUTANTS)) and not row[4] % 60
+        if table == "diagnostic":
+            return not _diagnostics.unpack(row[1], row[2]).start % QUARTER
         if table == "recent":
             return all(isinstance(cell, int) for cell in (*row[1:4], *row[7:]))
     except (KeyError, ValueError, TypeError, IndexError):
