@@ -19,9 +19,13 @@ def faults(subject: Subject) -> list[dict[str, Any]]:
     """A figure goes with a fault if it shares a word with it, or left its range of the sound day before."""
     store, name = subject.ops.store._diagnostics, subject.value.analyser
     quarters = [quarter for quarter in store.read(name, subject.start, subject.end) if quarter.faults]
-    found = []
+    together: dict[tuple[float, float, int], list[str]] = {}  # one cause often sets several alarms
     for fault, spell in merged(0, quarters).faults.items():
-        during = [quarter for quarter in quarters if fault in quarter.faults]
+        together.setdefault((spell.first, spell.last, spell.polls), []).append(fault)
+    found = []
+    for (first, last, polls), names in together.items():
+        fault = ", ".join(sorted(names))
+        during = [quarter for quarter in quarters if names[0] in quarter.faults]
         earlier = store.read(name, during[0].start - DAY, during[0].start)
         before = merged(0, (quarter for quarter in earlier if not quarter.faults)).figures
         figures = []
@@ -31,13 +35,7 @@ def faults(subject: Subject) -> list[dict[str, Any]]:
                 mean = round(usual.mean, 4) if usual else None
                 figures.append({"name": key, "low": figure.low, "high": figure.high, "usual": mean})
         found.append(
-            {
-                "fault": fault,
-                "first": iso(spell.first),
-                "last": iso(spell.last),
-                "polls": spell.polls,
-                "figures": figures,
-            }
+            {"fault": fault, "first": iso(first), "last": iso(last), "polls": polls, "figures": figures}
         )
     return found
 

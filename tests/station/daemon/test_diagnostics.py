@@ -63,6 +63,7 @@ async def test_explain_names_the_fault_that_cost_an_hour(tmp_path, cli):
     found = json.loads(cli(*asked, "--json").out)
     assert not found["value"]["valid"]
     (fault,) = found["faults"]
+    assert fault["fault"] == "sample flow alarm, sample flow low"
     assert (fault["first"], fault["last"], fault["polls"]) == (iso(T0 + 4200), iso(T0 + 5940), 30)
     figure = next(one for one in fault["figures"] if one["name"] == "sample_flow_lpm")
     assert (figure["low"], figure["usual"]) == pytest.approx((starved, flow), abs=0.01)

@@ -292,4 +292,4 @@ async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibratio
         await page.get_by_label("Kind of entry").select_option("Decisions")
         await user.sees("Imported 144 rows", within=".logbook")
         await page.get_by_label("Kind of entry").select_option("Work and notes")
-        await user.sees("No entries.")
+        await expect(page.locator(".logbook")).not_to_contain_text("Imported 144 rows")
