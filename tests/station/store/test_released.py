@@ -5,6 +5,9 @@ The store has a few polled hours with all four checks, imported samples and mean
 """
 
 import json
+import signal
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -14,6 +17,19 @@ from station.doctor import host
 from tests.support.rig import operations
 
 ARCHIVES = sorted(Path(__file__).with_name("released").glob("*.zip"))
+KILLED_AT = """
+import os, sqlite3, sys
+from station.cli import program
+
+def connect(*args, connect=sqlite3.connect, statement=sys.argv.pop(), **options):
+    made = connect(*args, **options)
+    made.execute("PRAGMA cache_size = 1")  # so that unfinished work reaches the files
+    made.set_trace_callback(lambda sql: sql.strip().startswith(statement) and os.kill(os.getpid(), 9))
+    return made
+
+sqlite3.connect = connect
+program()
+"""
 
 
 def as_far_as(old, new):
@@ -38,6 +54,14 @@ def test_its_values_and_samples_are_all_there(release, cli):
     for name, options in (exports | {"samples": ("--what", "samples")}).items():
         assert then[name]
         assert as_far_as(then[name], cli("export", "-c", path, "--json", *options).json) == then[name]
+
+
+def test_a_migration_that_is_killed_is_made_again(release, cli):
+    for statement in ("PRAGMA user_version =", "COMMIT"):
+        command = [sys.executable, "-c", KILLED_AT, "export", "-c", release[0], statement]
+        assert subprocess.run(command, capture_output=True).returncode == -signal.SIGKILL
+    test_its_values_and_samples_are_all_there(release, cli)
+    test_its_events_are_all_there(release)
 
 
 def test_its_events_are_all_there(release):
