@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import functools
 from typing import Any
 
@@ -10,22 +9,19 @@ from aiohttp.web import BaseRequest, StreamResponse
 
 from station.daemon.context import Station
 from station.errors import InputError
-from station.web.access import SESSION_S, Access
-from station.web.http import Refusal, Routes, as_json, json_body
+from station.logbook import _actions
+from station.metrology._facts import Proven
+from station.web.access import SESSION_HEADER as SESSION_HEADER
+from station.web.access import SESSION_S, Access, Person
+from station.web.http import Routes, as_json, json_body
 
-SESSION_HEADER = "X-Station-Session"  # not Authorization, which a proxy may want for itself
 LONGEST_NAME = 100
 # Each action with the keys that it takes beside `by`. Nothing else of the daemon can be reached from here.
 ACTIONS = {
     "check": ("analyser", "check", "source", "gas_ppb", "adjust"),
     "abort": ("analyser",),
     "confirm": ("analyser", "prompt_number"),
-    "maintenance": ("analyser", "on", "reason"),
-    "change": ("analyser", "part", "reason"),
-    "note": ("analyser", "text"),
-    "invalidate": ("analyser", "from", "to", "reason"),
-    "accept": ("event", "reason"),
-    "retract": ("event", "reason"),
+    **{name: action.keys() for name, action in _actions.ACTIONS.items()},
 }
 
 
@@ -46,25 +42,28 @@ class Acting:
         name = _name(body.get("name"), "name")
         if not isinstance(password := body.get("password"), str):
             raise InputError("'password' is missing; add it, as text.")
-        await self._access.verify(password, request.remote or "")
-        return as_json({"session": self._access.open_session(name), "name": name, "lasts_s": SESSION_S})
+        person = await self._access.verify(password, request.remote or "", name)
+        session = {"session": self._access.open_session(*person), "lasts_s": SESSION_S}
+        return as_json(session | person._asdict() | {"proven": isinstance(person.name, Proven)})
 
     async def _log_out(self, request: BaseRequest) -> StreamResponse:
         self._access.close_session(request.headers.get(SESSION_HEADER, ""))
         return as_json({})
 
     async def _act(self, action: str, request: BaseRequest) -> StreamResponse:
-        self._access.require_credential()
-        if SESSION_HEADER in request.headers:
-            name = self._access.name_of(request.headers[SESSION_HEADER])
-        else:
-            name, given = _authorisation(request.headers.get("Authorization", ""))
-            await self._access.verify(given, request.remote or "")
+        return as_json({"result": await self._station.act(action, await self._allowed(action, request))})
+
+    async def _allowed(self, action: str, request: BaseRequest) -> dict[str, Any]:
+        """The request's keys with its sender's name, if they have the role that it takes."""
+        person = await self._access.person(request)
+        person.require("technician")
         body = await json_body(request)
-        by = _name(name or body.get("by"), "by")
+        by = person.name if isinstance(person.name, Proven) else _name(person.name or body.get("by"), "by")
         if body.keys() - {"by", *ACTIONS[action]}:
             raise InputError(f"{action} takes only these keys: {', '.join(ACTIONS[action])}, by.")
-        return as_json({"result": await self._station.act(action, body | {"by": by})})
+        if declared := _actions.ACTIONS.get(action):
+            Person(by, person.role).require(await self._station.read(declared.of(body).role_needed))
+        return body | {"by": by}
 
 
 def _name(value: Any, key: str) -> str:
@@ -72,19 +71,3 @@ def _name(value: Any, key: str) -> str:
     if not name or len(name) > LONGEST_NAME or not name.isprintable():
         raise InputError(f"give your name for the logbook as '{key}', in up to {LONGEST_NAME} characters.")
     return name
-
-
-def _authorisation(header: str) -> tuple[str, str]:
-    """The name, if the scheme has one, and the secret."""
-    scheme, _, rest = header.partition(" ")
-    if scheme.lower() == "bearer":
-        return "", rest
-    try:
-        if scheme.lower() == "basic":
-            name, _, password = base64.b64decode(rest).decode().partition(":")
-            return name, password
-    except ValueError:
-        pass
-    raise Refusal(
-        401, "this needs the technician's credential. Log in, or send Authorization: Bearer SECRET."
-    )

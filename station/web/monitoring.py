@@ -42,7 +42,8 @@ _METRICS = {
 def routes(station: Station) -> Routes:
     async def health(_: BaseRequest) -> StreamResponse:
         found = problems(station)
-        return as_json({"healthy": not found, "problems": found}, 503 if found else 200)
+        told = [] if station.config.web.login_to_read else found
+        return as_json({"healthy": not found, "problems": told}, 503 if found else 200)
 
     async def metrics(_: BaseRequest) -> StreamResponse:
         text = _exposition(list(_points(await status(station), not problems(station))))

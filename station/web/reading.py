@@ -1,4 +1,4 @@
-"""The routes that only read. They need no credential."""
+"""The routes that only read."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class Reading:
                 "station": self._config.station.id,
                 "name": self._config.station.name,
                 "utc_offset_s": self._config.station.utc_offset_s,
-                "read_only": not self._access.known,
+                "read_only": self._access.read_only,
                 "analysers": list(map(self._outline, self._config.analysers)),
                 "flags": {
                     name: {"bit": bit, "excludes": bool(bit & EXCLUSIONS), "meaning": MEANINGS[name]}

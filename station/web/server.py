@@ -16,19 +16,20 @@ from station.web import assets, guard, monitoring
 from station.web.access import Access, credentials
 from station.web.acting import Acting
 from station.web.connections import Connections
-from station.web.http import Refusal, Routes, as_json
+from station.web.http import Handler, Refusal, Routes, as_json
 from station.web.reading import Reading
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 30.0
 LAST_ANSWERS_S = 2.0
+_OPEN = {("GET", "/healthz")}  # a watchdog has no password
 
 
 class PageServer:
     def __init__(self, station: Station) -> None:
         self._station, self._config = station, station.config.web
-        self._access = Access()
+        self._access = Access(users=self._config.users)
         self._routes: Routes = {}
         self._connections = Connections(self._handle)
         self._listener: asyncio.Server | None = None
@@ -37,18 +38,30 @@ class PageServer:
     async def open(self) -> None:
         """Nothing that is wrong with the page stops the measuring."""
         station, trouble = self._station, None
+        reading = monitoring.routes(station) | Reading(station, self._access).routes()
         self._routes = {
             **assets.routes(),
-            **monitoring.routes(station),
-            **Reading(station, self._access).routes(),
+            **{key: route if key in _OPEN else self._for_readers(route) for key, route in reading.items()},
             **Acting(station, self._access).routes(),
         }
         try:
             self._access.known = credentials(self._config)
         except InputError as error:
-            trouble = f"the page is read-only: {error} Then restart the station."
+            loss = (
+                "the shared password and the token do not work"
+                if self._config.users
+                else "the page is read-only"
+            )
+            trouble = f"{loss}: {error} Then restart the station."
         station.alarms.set("", "web_credential", trouble, "warning")
         await self._listen()
+
+    def _for_readers(self, route: Handler) -> Handler:
+        async def guarded(request: BaseRequest) -> StreamResponse:
+            await self._access.person(request)
+            return await route(request)
+
+        return guarded if self._config.login_to_read else route
 
     async def keep_trying(self) -> None:
         while self._listener is None:
@@ -85,7 +98,7 @@ class PageServer:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         station.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         station.alarms.set("", "web", None)
-        log.info("the page is at %s%s", station.url, "" if self._access.known else " (read-only)")
+        log.info("the page is at %s%s", station.url, " (read-only)" * self._access.read_only)
 
     async def _handle(self, request: BaseRequest) -> StreamResponse:
         try:
