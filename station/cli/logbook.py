@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from station import logbook
+from station.cli import _declared
 from station.cli.common import (
     AnalyserOption,
     ByOption,
@@ -17,56 +18,17 @@ from station.cli.common import (
     print_json,
     print_table,
 )
-from station.cli.entering import AtOption, ReasonOption, _DryRun, moment, write
+from station.cli.entering import AtOption, ReasonOption, _DryRun
 from station.cli.opening import opened
-from station.metrology.events import Event, Fact
-from station.operations import Operations
-from station.times import HOW_WRITTEN, parse_range
+from station.times import parse_range
 
 maintenance = typer.Typer(no_args_is_help=True, help="Leave readings out while you work on the analyser.")
 
 
-@maintenance.command("start")
-def start_maintenance(
-    at: AtOption = None,
-    until: Annotated[str | None, typer.Option(help=f"The end of a visit that is over. {HOW_WRITTEN}")] = None,
-    reason: ReasonOption = "",
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Leave readings out from now on, or from --at."""
-    began = moment(at)
-
-    def job(ops: Operations, who: str) -> Event[Fact]:
-        if until is None:
-            return logbook.maintenance(ops, analyser, True, reason, who, began)
-        return logbook.visit(ops, analyser, began, moment(until, "--until"), reason, who)
-
-    write(config, by, as_json, job, dry_run)
-
-
-@maintenance.command("stop")
-def stop_maintenance(
-    at: AtOption = None,
-    reason: ReasonOption = "",
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Use the readings again."""
-    when = moment(at)
-    write(
-        config,
-        by,
-        as_json,
-        lambda ops, who: logbook.maintenance(ops, analyser, False, reason, who, when),
-        dry_run,
-    )
+start_maintenance = _declared.command("maintenance", on=True)
+stop_maintenance = _declared.command("maintenance", on=False, until=None)
+maintenance.command("start", help="Leave readings out from now on, or from --at.")(start_maintenance)
+maintenance.command("stop", help="Use the readings again.")(stop_maintenance)
 
 
 def note(
@@ -80,8 +42,8 @@ def note(
     dry_run: _DryRun = False,
 ) -> None:
     """Write a note in the logbook. It changes no value."""
-    when, words = moment(at), " ".join([*text, f"({reason})"] if reason else text)
-    write(config, by, as_json, lambda ops, who: logbook.note(ops, analyser, words, who, when), dry_run)
+    shared = {"by": by, "analyser": analyser, "config": config, "as_json": as_json, "dry_run": dry_run}
+    _declared.run("note", text=" ".join(text), at=at, reason=reason, **shared)
 
 
 def log(

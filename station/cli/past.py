@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from station import logbook
 from station._review.preview import carry_out, preview
+from station.cli import _declared
 from station.cli.common import (
     AnalyserOption,
     ByOption,
@@ -19,10 +20,9 @@ from station.cli.common import (
     print_table,
     warn,
 )
-from station.cli.entering import EndOption, ReasonOption, StartOption, _DryRun, _print_preview, figure, write
+from station.cli.entering import ReasonOption, _DryRun, _print_preview
 from station.cli.opening import opened, person
 from station.errors import InputError
-from station.metrology.events import Event, Fact
 from station.metrology.periods import end_of
 from station.metrology.units import COVERAGE_FACTOR, UG_PER_PPB
 from station.operations import Operations
@@ -33,104 +33,11 @@ from station.times import iso, parse_range
 
 EventArgument = Annotated[int, typer.Argument(min=1, help="Its number in `station log`.")]
 
-
-def invalidate(
-    start: StartOption,
-    end: EndOption,
-    reason: ReasonOption,
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Leave a span of time out of the values. The readings stay, and `retract` undoes it."""
-    span = parse_range(start, end)
-    write(
-        config, by, as_json, lambda ops, who: logbook.invalidate(ops, analyser, *span, reason, who), dry_run
-    )
-
-
-def overrule(
-    start: StartOption,
-    end: EndOption,
-    reason: ReasonOption,
-    rule: Annotated[
-        list[str] | None, typer.Option(help="A rule, such as unit_changed; repeat for more. Default: all.")
-    ] = None,
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Take for air the readings that screening left out or doubted in a span of time."""
-    span, rules = parse_range(start, end), rule or ()
-    write(
-        config,
-        by,
-        as_json,
-        lambda ops, who: logbook.overrule(ops, analyser, *span, reason, who, rules),
-        dry_run,
-    )
-
-
-def correct(
-    start: StartOption,
-    end: EndOption,
-    reason: ReasonOption,
-    factor: Annotated[float, figure("Multiply by this, such as 1.03.", unit="NUMBER")] = 1,
-    offset: Annotated[float, figure("Then add this.")] = 0,
-    channel: Annotated[
-        Literal["both", "no", "nox", "no2"],
-        typer.Option(case_sensitive=False, help="Both channels, one of them, or only the NO2."),
-    ] = "both",
-    uncertainty: Annotated[float, figure("Of the factor, expanded (k = 2).", unit="PERCENT")] = 0,
-    offset_uncertainty: Annotated[float, figure("Of the offset, expanded (k = 2).")] = 0,
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Correct the adjusted readings of a span of time: reading x factor + offset."""
-    span = parse_range(start, end)
-    figures: dict[str, Any] = {
-        "channel": channel,
-        "factor": factor,
-        "offset": offset,
-        "uncertainty_percent": uncertainty,
-        "uncertainty_ppb": offset_uncertainty,
-    }
-    write(
-        config,
-        by,
-        as_json,
-        lambda ops, who: logbook.correct(ops, analyser, *span, reason, who, **figures),
-        dry_run,
-    )
-
-
-def verify(
-    start: StartOption,
-    end: EndOption,
-    preliminary: Annotated[bool, typer.Option("--preliminary", help="Looked at, but not final.")] = False,
-    reason: ReasonOption = "",
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Mark a span of time as verified, for reporting. The mark holds for the values as they are now."""
-    span, level = parse_range(start, end), "preliminary" if preliminary else "verified"
-    write(
-        config,
-        by,
-        as_json,
-        lambda ops, who: logbook.verify(ops, analyser, *span, level, reason, who),
-        dry_run,
-    )
+invalidate = _declared.command("invalidate")
+overrule = _declared.command("overrule")
+correct = _declared.command("correct")
+verify = _declared.command("verify")
+retract = _declared.command("retract", _declared.parameter("event", EventArgument))
 
 
 def accept(
@@ -149,26 +56,9 @@ def accept(
     """Accept a suspect span of time as it is, or apply a calibration that was outside its criteria."""
     if (start is None, end is None) != (event is not None,) * 2:
         raise InputError("give either the number of a calibration, or --from and --to of a suspect.")
-
-    def job(ops: Operations, who: str) -> Event[Fact]:
-        if event is None:
-            return logbook.accept_values(ops, analyser, *parse_range(start, end), reason, who)
-        return logbook.accept(ops, event, reason, who, analyser)
-
-    write(config, by, as_json, job, dry_run)
-
-
-def retract(
-    event: EventArgument,
-    reason: ReasonOption = "",
-    by: ByOption = None,
-    analyser: AnalyserOption = None,
-    config: ConfigOption = None,
-    as_json: JsonOption = False,
-    dry_run: _DryRun = False,
-) -> None:
-    """Take back an entry. It stays in the logbook, and stops affecting values."""
-    write(config, by, as_json, lambda ops, who: logbook.retract(ops, event, reason, who, analyser), dry_run)
+    action, keys = ("accept", {"event": event}) if event else ("accept-values", {"start": start, "end": end})
+    shared = {"by": by, "analyser": analyser, "config": config, "as_json": as_json, "dry_run": dry_run}
+    _declared.run(action, **keys, reason=reason, **shared)
 
 
 def reprocess(

@@ -9,30 +9,37 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic.fields import FieldInfo
 
-from station.config import AnalyserConfig
 from station.config.web import Role
-from station.logbook.entering import storable
+from station.logbook import results
+from station.logbook.entering import enter, storable
 from station.metrology._facts import Event, Fact, Signed, Text
-from station.metrology.events import Name
+from station.metrology._measures import Measures
+from station.metrology.events import CHECKS, Name
 from station.metrology.model import Strict
 from station.operations import Operations
 from station.text import printable, validated
 from station.times import parse_time
 
-Control = Literal["number", "numbers", "rows", "text", "paragraph", "time", "date", "switch"]
+Control = Literal["number", "numbers", "rows", "text", "texts", "paragraph", "time", "date", "switch"]
 ACTIONS: dict[str, type[Action]] = {}
-_LAST = {"at": 1, "reason": 2}  # of a form's keys
+_PLACES = {"gas": -1, "at": 1, "reason": 2}  # of a form's keys
 
 
 @dataclass(frozen=True)
 class Key:
-    """How a key is asked for. One without this is not: the page knows it already."""
+    """How a key is asked for, as an option and as a field. Whoever uses one without this knows it already."""
 
-    label: str
+    label: str  # {unit} stands for that of the analyser's gas
     control: Control = "number"
     hint: str = ""
     choices: Mapping[str, str] | None = None
+    converter: bool | None = None  # only for analysers with one, or only for those without
+    on_the_page: bool = True
+
+    def suits(self, kind: Measures) -> bool:
+        return self.on_the_page and self.converter in (None, kind.has_converter)
 
 
 def _not_a_switch(value: object) -> object:
@@ -41,16 +48,25 @@ def _not_a_switch(value: object) -> object:
     return value
 
 
+def _number(value: object) -> object:
+    try:
+        return float(value.strip().removesuffix("%")) if isinstance(value, str) else _not_a_switch(value)
+    except ValueError:
+        raise ValueError("is not a number. Write it like 98.5, with a point and no unit") from None
+
+
 def _seconds(text: object, info: ValidationInfo) -> float:
     if not isinstance(text, str):
         raise ValueError("should be a time, such as 2026-03-01T10:00Z")
     key = str(info.field_name)
-    return parse_time(text, f"'{ {'start': 'from', 'end': 'to'}.get(key, key) }'")
+    key = {"start": "from", "end": "to"}.get(key, key)
+    return parse_time(text, f"--{key}" if (info.context or {}).get("typed") else f"'{key}'")
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, BeforeValidator(_number)]
+Figure = Number | None
 Time = Annotated[float, BeforeValidator(_seconds)]
-EventNumber = Annotated[int, Field(ge=1, le=2**62), BeforeValidator(_not_a_switch)]
+EventNumber = Annotated[int, Field(ge=1), BeforeValidator(_not_a_switch)]
 Reason = Annotated[Text, Key("Reason", "text")]
 
 
@@ -75,6 +91,10 @@ class Action(Strict):
     @abstractmethod
     def enter(self, ops: Operations) -> Event[Fact]: ...
 
+    @classmethod
+    def suits(cls, kind: Measures) -> bool:
+        return cls.name in kind.checks or cls.name not in CHECKS
+
     def role_needed(self, ops: Operations) -> Role:
         return self.role
 
@@ -85,28 +105,36 @@ class Action(Strict):
         return printable(storable(self.by)) or "remote user"
 
     @classmethod
-    def of(cls, request: Mapping[str, Any]) -> Action:
+    def of(cls, request: Mapping[str, Any], typed: bool = False) -> Action:
+        """`typed` is for keys that were a command's options."""
         given = {key: value for key, value in request.items() if value is not None}
         if given.get("analyser") == "":  # a form's empty choice
             del given["analyser"]
-        return validated(cls, given, f"the {cls.name} request")
+        return validated(cls, given, f"the {cls.name}{' request' * (not typed)}", {"typed": typed})
 
     @classmethod
     def keys(cls) -> tuple[str, ...]:
         return tuple(field.alias or name for name, field in cls.model_fields.items() if name != "by")
 
     @classmethod
-    def form(cls, analyser: AnalyserConfig) -> dict[str, Any]:
+    def asked(cls) -> list[tuple[str, FieldInfo, Key]]:
+        fields = cls.model_fields.items()
+        return [(name, field, key) for name, field in fields for key in field.metadata if type(key) is Key]
+
+    @classmethod
+    def form(cls, kind: Measures) -> dict[str, Any]:
         fields = [
             {
                 "key": field.alias or name,
-                **vars(key),
+                "label": key.label.format(unit=kind.gas.gas_unit),
+                "control": key.control,
+                "hint": key.hint,
+                "choices": key.choices,
                 "required": field.is_required(),
                 "default": None if field.is_required() else field.default,
             }
-            for name, field in cls.model_fields.items()
-            for key in field.metadata
-            if isinstance(key, Key)
+            for name, field, key in cls.asked()
+            if key.suits(kind)
         ]
         return {
             "title": cls.title,
@@ -114,5 +142,15 @@ class Action(Strict):
             "verb": cls.verb,
             "role": cls.role,
             "previewed": cls.previewed,
-            "fields": sorted(fields, key=lambda field: _LAST.get(field["key"], 0)),
+            "fields": sorted(fields, key=lambda field: _PLACES.get(str(field["key"]), 0)),
         }
+
+
+class Dated(Action):
+    at: Annotated[Time | None, Key("When", "time", "Default: now.")] = None
+
+    def entry(self, ops: Operations) -> results.Entry:
+        return results.Entry.of(ops, self.analyser, self.at, self.who, self.reason)
+
+    def fact(self, ops: Operations, kind: type[Fact], **fields: Any) -> Event[Fact]:
+        return enter(ops, self.analyser, kind, self.at, self.who, reason=self.reason, **fields)

@@ -1,43 +1,62 @@
-"""Each entry that a person can make, declared once for the daemon's requests and the page's forms.
+"""Each entry that a person can make, declared once for the command line, the page and MQTT.
 
-The keys are named as the command line's options are.
+A key is a command's option, a field of a form, and a key of a request. A command's Python function takes
+them in the order in which they stand, so add new ones last.
 """
 
 from __future__ import annotations
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from station._verified import verification
 from station.config.web import Role
 from station.errors import InputError
-from station.logbook import decisions, results, upkeep
+from station.logbook import _result_actions as _result_actions
+from station.logbook import decisions, upkeep
 from station.logbook._action import ACTIONS as ACTIONS
-from station.logbook._action import Action, EventNumber, Key, Number, Reason, Time
-from station.logbook.entering import enter
+from station.logbook._action import Action, Dated, EventNumber, Figure, Key, Number, Reason, Time
+from station.logbook.entering import span_of
 from station.metrology import events as ev
-from station.metrology import verdicts
+from station.metrology._measures import Measures
 from station.metrology.events import Event, Fact, Name, Text
 from station.operations import Operations
 
-Figure = Number | None
 _EXPANDED = "Expanded, k = 2."
+
+
+def _role_for_time(ops: Operations, analyser: str, start: float, end: float) -> Role:
+    """Time that was signed off is a validator's."""
+    signed = any(a < end and b > start for _, a, b in verification(ops.store, analyser, start, end))
+    return "validator" if signed else "technician"
 
 
 # --- Upkeep.
 
 
-class _Maintenance(Action):
+class _Maintenance(Dated):
+    """Readings are left out of the values during maintenance."""
+
     name, title, previewed = "maintenance", "Maintenance", False
     on: bool
+    until: Annotated[Time | None, Key("Until", "time", "For a visit that is over.")] = None
+
+    def role_needed(self, ops: Operations) -> Role:
+        if self.at is None or not self.on:
+            return self.role
+        return _role_for_time(ops, ops.config.analyser(self.analyser).id, self.at, self.until or ops.now())
 
     def enter(self, ops: Operations) -> Event[Fact]:
-        return upkeep.maintenance(ops, self.analyser, self.on, self.reason, self.who)
+        if self.until is None:
+            return upkeep.maintenance(ops, self.analyser, self.on, self.reason, self.who, self.at)
+        if not self.on:
+            raise InputError("only the start of maintenance takes --until. Give its end as --at.")
+        return upkeep.visit(ops, self.analyser, self.at, self.until, self.reason, self.who)
 
 
-class _Change(Action):
-    """Readings are left out while the new part is conditioned, beginning now."""
+class _Change(Dated):
+    """A new sample filter or line. Readings are left out while it is conditioned."""
 
     name, title, previewed = "change", "New filter or line", False
     part: Annotated[
@@ -45,30 +64,23 @@ class _Change(Action):
     ]
 
     def enter(self, ops: Operations) -> Event[Fact]:
-        return upkeep.change(ops, self.analyser, self.part, self.reason, self.who)
+        return upkeep.change(ops, self.analyser, self.part, self.reason, self.who, self.at)
 
 
-class _Note(Action):
+class _Note(Dated):
+    """A note in the logbook. It changes no value."""
+
     name, title, verb, previewed = "note", "Note", "Add note", False
     text: Annotated[Text, Key("Text", "paragraph")]
     reason: Text = ""
 
     def enter(self, ops: Operations) -> Event[Fact]:
-        return upkeep.note(ops, self.analyser, self.text, self.who)
+        words = f"{self.text} ({self.reason})" if self.reason else self.text
+        return upkeep.note(ops, self.analyser, words, self.who, self.at)
 
 
-class _Dated(Action):
-    at: Annotated[Time | None, Key("When", "time", "Leave it empty for now.")] = None
-
-    def entry(self, ops: Operations) -> results.Entry:
-        return results.Entry.of(ops, self.analyser, self.at, self.who, self.reason)
-
-    def fact(self, ops: Operations, kind: type[Fact], **fields: Any) -> Event[Fact]:
-        return enter(ops, self.analyser, kind, self.at, self.who, reason=self.reason, **fields)
-
-
-class _Repair(_Dated):
-    """No calibration is interpolated across a repair, and a new one falls due."""
+class _Repair(Dated):
+    """A repair. No calibration is interpolated across it, and a new one falls due."""
 
     name, title = "repair", "Repair"
     converter_replaced: Annotated[bool, Key("It has a new converter", "switch")] = False
@@ -77,7 +89,7 @@ class _Repair(_Dated):
         return self.fact(ops, ev.Repair, converter_replaced=self.converter_replaced)
 
 
-class _Swap(_Dated):
+class _Swap(Dated):
     """Another analyser takes this one's place. Earlier calibrations and tests stop applying."""
 
     name, title = "swap", "Swap"
@@ -88,160 +100,55 @@ class _Swap(_Dated):
         return self.fact(ops, ev.Swap, model=self.model, serial=self.serial)
 
 
-class _Cylinder(_Dated):
-    """It is in use until the next one for the same purpose."""
+class _Cylinder(Dated):
+    """A gas cylinder taken into use. It stays in use until the next one for the same purpose."""
 
     name, title = "cylinder", "New cylinder"
+    certificate: Annotated[Name, Key("Certificate number", "text", "Or the cylinder's.")]
+    gas: Annotated[Number, Key("Certified concentration, {unit}")]
+    uncertainty: Annotated[Figure, Key("Uncertainty, %", hint=_EXPANDED)] = None
+    expires: Annotated[Time | None, Key("Expires", "date")] = None
     use: Annotated[
         Literal["calibration", "span", "zero"],
         Key("Used for", choices={"calibration": "Calibrations", "span": "Span checks", "zero": "Zero gas"}),
     ] = "calibration"
-    certificate: Annotated[Name, Key("Certificate number", "text")]
-    gas: Annotated[Number, Key("Concentration, ppb")]
-    uncertainty: Annotated[Figure, Key("Uncertainty, %", hint=_EXPANDED)] = None
-    expires: Annotated[Time | None, Key("Expires", "date")] = None
+
+    @classmethod
+    def suits(cls, kind: Measures) -> bool:
+        return kind.is_gas
 
     def enter(self, ops: Operations) -> Event[Fact]:
         if not self.certificate.strip():
-            raise InputError("the certificate is empty. Give the number on it, or on the cylinder.")
+            raise InputError("--certificate is empty. Give the number on the certificate or on the cylinder.")
         if self.gas == 0 and self.use != "zero":
-            raise InputError(
-                "only a zero gas can have no concentration. Give it, or say that it is zero gas."
-            )
+            raise InputError("only a zero gas can have --gas 0. Give its concentration, or add --use zero.")
         own = self.model_dump(include={"use", "certificate", "expires"})
         return self.fact(ops, ev.Cylinder, **own, ppb=self.gas, uncertainty_percent=self.uncertainty)
 
 
-# --- Results of tests made by other means.
+class _Span(Action):
+    start: Annotated[Time, Key("From", "time")] = Field(alias="from")
+    end: Annotated[Time, Key("To", "time", "The first moment that is not included.")] = Field(alias="to")
 
 
-class _Readings(_Dated):
-    no_zero: Annotated[Number, Key("NO on zero gas, ppb")]
-    no_span: Annotated[Number, Key("NO on span gas, ppb")]
-    nox_zero: Annotated[Number, Key("NOx on zero gas, ppb")]
-    nox_span: Annotated[Number, Key("NOx on span gas, ppb")]
+class _ClockDoubt(_Span, Dated):
+    """A time in which the stamps may be wrong. Its values are flagged, and stay valid."""
 
-    @property
-    def found(self) -> ev.Response:
-        return results.response(self.no_zero, self.no_span, self.nox_zero, self.nox_span)
-
-
-class _Calibration(_Readings):
-    """Give the readings as found, and as left if you adjusted the analyser. It is always applied."""
-
-    name, title = "calibration", "Calibration"
-    gas: Annotated[Number, Key("Span gas, ppb")]
-    gas_uncertainty: Annotated[Figure, Key("Its uncertainty, %", hint="Else the cylinder's.")] = None
-    left_no_zero: Annotated[Figure, Key("As left, NO on zero")] = None
-    left_no_span: Annotated[Figure, Key("As left, NO on span")] = None
-    left_nox_zero: Annotated[Figure, Key("As left, NOx on zero")] = None
-    left_nox_span: Annotated[Figure, Key("As left, NOx on span")] = None
-    repeatability_zero: Annotated[Figure, Key("Standard deviation on zero")] = None
-    repeatability_span: Annotated[Figure, Key("Standard deviation on span")] = None
+    name, title = "clock-doubt", "Clock in doubt"
 
     def enter(self, ops: Operations) -> Event[Fact]:
-        given = [v for key, v in self if key.startswith("left_") and v is not None]
-        if 0 < len(given) < 4:
-            raise InputError("give all of the readings as left, or none.")
-        left = results.response(*given) if given else None
-        spread = (self.repeatability_zero, self.repeatability_span)
-        return results.calibration(self.entry(ops), self.gas, self.found, left, *spread, self.gas_uncertainty)
-
-
-class _ZeroSpan(_Readings):
-    """It is judged for drift, and never adjusts a value."""
-
-    name, title = "zero-span", "Zero and span"
-    gas: Annotated[Figure, Key("Span gas, ppb")] = None
-    span_gas: Annotated[
-        verdicts.SpanGas | None, Key("Span gas is", choices={"": "As configured", "NO": "NO", "NO2": "NO₂"})
-    ] = None
-    source: Annotated[Name, Key("Source", "text", "Checks on different gases are not compared.")] = ""
-
-    def enter(self, ops: Operations) -> Event[Fact]:
-        span_gas = self.span_gas or ops.config.analyser(self.analyser).zero_span.span_gas
-        return results.zero_span(self.entry(ops), self.found, span_gas, self.source, self.gas)
-
-
-class _Converter(_Dated):
-    """The lowest level counts. Above 102 % the test has no verdict and corrects nothing."""
-
-    name, title = "converter", "Converter test"
-    efficiency: Annotated[list[Number], Key("Efficiency, %", "numbers", "One for each level: 98.7 99.1")]
-
-    def enter(self, ops: Operations) -> Event[Fact]:
-        return results.converter(self.entry(ops), self.efficiency)
-
-
-class _LackOfFit(_Dated):
-    """Give the points of the test, or else a laboratory's figures."""
-
-    name, title = "lack-of-fit", "Lack of fit"
-    point: Annotated[
-        list[tuple[Number, Number, Number]],
-        Key("Points, ppb", "rows", "A line for each: the gas, then what each channel read."),
-    ] = []
-    worst: Annotated[Figure, Key("Largest residual, %")] = None
-    at_zero: Annotated[Figure, Key("Residual at zero, ppb")] = None
-
-    def enter(self, ops: Operations) -> Event[Fact]:
-        if self.worst is not None and not self.point:
-            return results.lack_of_fit_figures(self.entry(ops), self.worst, self.at_zero)
-        if not self.point or self.worst is not None or self.at_zero is not None:
-            raise InputError("give either the points or the largest residual.")
-        return results.lack_of_fit(self.entry(ops), self.point)
-
-
-class _Test(_Dated):
-    test: ClassVar[verdicts.Test]
-
-    def enter(self, ops: Operations) -> Event[Fact]:
-        names = verdicts.TEST_RESULTS[self.test]  # each is a key and then its unit
-        figures = {name: getattr(self, name.rpartition("_")[0]) for name in names}
-        return results.table_6_test(self.entry(ops), self.test, figures)
-
-
-class _CheckGasesTest(_Test):
-    """A test of the gases that zero and span checks use."""
-
-    name, title, test = "check-gases-test", "Test of the check gases", "check-gases"
-    zero: Annotated[Figure, Key("Zero gas, ppb", hint="Against a certified one.")] = None
-    span_change: Annotated[Figure, Key("Change of the span gas, %", hint="Since its last test.")] = None
-
-
-class _FilterTest(_Test):
-    name, title, test = "filter-test", "Filter test", "filter"
-    response: Annotated[Number, Key("Response, %", hint="With the filter, against without.")]
-
-
-class _LineTest(_Test):
-    name, title, test = "line-test", "Sample line test", "line"
-    loss: Annotated[Number, Key("Gas lost, %")]
-
-
-class _ManifoldTest(_Test):
-    name, title, test = "manifold-test", "Manifold test", "manifold"
-    pressure_effect: Annotated[Figure, Key("Effect of the pressure drop, %")] = None
-    loss: Annotated[Figure, Key("Gas lost, %")] = None
+        return self.fact(ops, ev.ClockDoubt, **span_of(ops, self.start, self.end))
 
 
 # --- Decisions about the past.
 
 
-def _role_for_time(ops: Operations, analyser: str, start: float, end: float) -> Role:
-    """Time that was signed off is a validator's."""
-    signed = any(a < end and b > start for _, a, b in verification(ops.store, analyser, start, end))
-    return "validator" if signed else "technician"
-
-
-class _Decision(Action):
+class _Decision(_Span):
     role = "validator"
-    start: Annotated[Time, Key("From", "time")] = Field(alias="from")
-    end: Annotated[Time, Key("To", "time")] = Field(alias="to")
 
 
 class _Invalidate(_Decision):
-    """The values are computed and published again without this time. The readings are kept."""
+    """Leave a span of time out of the values. The readings stay, and retracting the entry undoes it."""
 
     name, title, verb, role = "invalidate", "Invalidate time", "Invalidate", "technician"
     reason: Reason
@@ -253,17 +160,32 @@ class _Invalidate(_Decision):
         return decisions.invalidate(ops, self.analyser, self.start, self.end, self.reason, self.who)
 
 
+class _Overrule(_Decision):
+    """Take for air the readings that screening left out or doubted in a span of time."""
+
+    name, title, verb = "overrule", "Overrule the screening", "Overrule"
+    reason: Reason
+    rule: Annotated[list[Name] | None, Key("Rule", "texts", "Such as unit_changed. Default: all.")] = None
+
+    def enter(self, ops: Operations) -> Event[Fact]:
+        rules = self.rule or ()
+        return decisions.overrule(ops, self.analyser, self.start, self.end, self.reason, self.who, rules)
+
+
+_CHANNELS = {"both": "Both channels", "no": "NO", "nox": "NOx", "no2": "Only the NO₂"}
+
+
 class _Correct(_Decision):
-    """Each adjusted reading is multiplied by the factor, and then the offset is added."""
+    """Correct the adjusted readings of a span of time: reading x factor + offset."""
 
     name, title, verb = "correct", "Correct time", "Correct"
-    factor: Annotated[Number, Key("Factor")] = 1
-    uncertainty: Annotated[Number, Key("Its uncertainty, %")] = 0
-    offset: Annotated[Number, Key("Offset, ppb")] = 0
-    offset_uncertainty: Annotated[Number, Key("Its uncertainty, ppb")] = 0
+    factor: Annotated[Number, Key("Factor", hint="Such as 1.03.")] = 1
+    offset: Annotated[Number, Key("Offset, {unit}", hint="Added afterwards.")] = 0
     channel: Annotated[
-        Name, Key("Of", choices={"both": "Both channels", "no": "NO", "nox": "NOx", "no2": "Only the NO₂"})
+        Literal["both", "no", "nox", "no2"], Key("Applies to", choices=_CHANNELS, converter=True)
     ] = "both"
+    uncertainty: Annotated[Number, Key("Uncertainty of the factor, %", hint=_EXPANDED)] = 0
+    offset_uncertainty: Annotated[Number, Key("Uncertainty of the offset, {unit}", hint=_EXPANDED)] = 0
     reason: Reason
 
     def enter(self, ops: Operations) -> Event[Fact]:
@@ -273,16 +195,24 @@ class _Correct(_Decision):
 
 
 class _Verify(_Decision):
-    """Your signature holds for the values as they are now. An hour that changes later loses it."""
+    """Mark a span of time as verified, for reporting. The mark holds for the values as they are now."""
 
     name, title, verb, previewed = "verify", "Sign off", "Sign off", False
-    level: Annotated[
-        Literal["verified", "preliminary"],
-        Key("As", choices={"verified": "Verified", "preliminary": "Preliminary: looked at, but not final"}),
-    ] = "verified"
+    preliminary: Annotated[bool, Key("Only as preliminary: looked at, but not final", "switch")] = False
 
     def enter(self, ops: Operations) -> Event[Fact]:
-        return decisions.verify(ops, self.analyser, self.start, self.end, self.level, self.reason, self.who)
+        level = "preliminary" if self.preliminary else "verified"
+        return decisions.verify(ops, self.analyser, self.start, self.end, level, self.reason, self.who)
+
+
+class _AcceptValues(_Decision):
+    """Accept a span of time as it is, which takes it off the suspects. No value changes."""
+
+    name, title, verb, previewed = "accept-values", "Accept time", "Accept", False
+    reason: Reason
+
+    def enter(self, ops: Operations) -> Event[Fact]:
+        return decisions.accept_values(ops, self.analyser, self.start, self.end, self.reason, self.who)
 
 
 class _Accept(Action):
@@ -297,7 +227,7 @@ class _Accept(Action):
 
 
 class _Retract(_Accept):
-    """The entry stays in the logbook, and stops affecting values."""
+    """Take back an entry. It stays in the logbook, and stops affecting values."""
 
     name, title, verb = "retract", "Retract", "Retract"
 

@@ -44,7 +44,7 @@ async def test_every_action_needs_the_credential_and_a_name(site):
             assert response.status == 400 and "your name" in await response.text()
         assert (await web.act("check", bearer("wrong"), check="zero-span")).status == 401
         assert (await web.act("status")).status == 404  # the daemon has it, and the page does not offer it
-        assert (await web.act("note", text="a", at="2020-01-01")).status == 400
+        assert (await web.act("note", text="a", recorded="2020-01-01")).status == 400
         assert len(web.station.events) == before and web.rig.model.valve == "sample"
 
 

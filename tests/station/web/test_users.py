@@ -41,6 +41,7 @@ async def test_each_role_may_do_its_own_work_and_no_more(site):
         assert await statuses("verify", TECHNICIAN, token, VALIDATOR, **FIRST) == [403, 403, 200]
         mark = web.station.events[-1].id
         assert await statuses("invalidate", TECHNICIAN, **FIRST, reason="a") == [403]
+        assert await statuses("maintenance", TECHNICIAN, on=True, at=FIRST["from"]) == [403]
         assert await statuses("invalidate", TECHNICIAN, **SECOND, reason="a") == [200]
         cut = web.station.events[-1].id
         assert await statuses("verify", VALIDATOR, **SECOND) == [200]
