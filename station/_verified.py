@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from station.metrology.events import Event, Verified, of_kind
+from station.metrology.events import Event, Reviewed, Verified, of_kind
 from station.metrology.periods import ceil_to, floor_to
 from station.metrology.spans import Span, difference, union
 from station.metrology.units import HOUR
@@ -38,10 +38,20 @@ def vouched(
             later = union([*later, span])
 
 
-def _lapsed(store: Store, analyser: str, mark: Event[Verified]) -> Iterator[Span]:
+def accepted(store: Store, analyser: str, start: float, end: float) -> list[Span]:
+    """The time whose suspects a person has accepted, and that is as it was then."""
+    return union(
+        span
+        for mark in of_kind(store.events.history(analyser).events, Reviewed)
+        if mark.fact.start < end and mark.fact.end > start
+        for span in difference([(mark.fact.start, mark.fact.end)], _lapsed(store, analyser, mark))
+    )
+
+
+def _lapsed(store: Store, analyser: str, mark: Event[Verified | Reviewed]) -> Iterator[Span]:
     """The hours that changed after the mark, and those put in doubt by a failure that it could not know."""
     start, end = mark.fact.start, mark.fact.end
-    for hour in store.values.hours_changed(analyser, floor_to(start, HOUR), end, mark):
+    for hour in store.values.hours_changed(analyser, floor_to(start, HOUR), end, mark):  # type: ignore[arg-type]
         yield hour, hour + HOUR
     failures = [f for f in store.events.history(analyser).failures if f.since < end and f.end > start]
     if failures:

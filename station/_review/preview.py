@@ -67,7 +67,8 @@ def preview(ops: Operations, job: Callable[[Operations], T], lengthy: bool = Fal
         outcome = replace(outcome, verified_hours=verified, preliminary_hours=max(either - verified, 0))
         return outcome, {scope: effects.figures(stage.store, scope, directives) for scope in scopes}
 
-    outcome, after = (not lengthy and _rolled_back(ops, rehearse)) or _on_a_copy(ops, rehearse)
+    quick = None if lengthy else _rolled_back(ops, rehearse)
+    outcome, after = quick or _on_a_copy(ops, rehearse)
     found = (effects.Effect(s, effects.figures(ops.store, s, directives), new) for s, new in after.items())
     return replace(outcome, effects=tuple(found))
 

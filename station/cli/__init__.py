@@ -29,6 +29,7 @@ COMMANDS = {
     "note": "logbook:note",
     "log": "logbook:log",
     "record": "record:app",
+    "review": "_review:review",
     "invalidate": "past:invalidate",
     "overrule": "past:overrule",
     "correct": "past:correct",

@@ -85,7 +85,8 @@ def import_file(
     given = {name: value for name, value in typed.items() if value is not None}
     _answers.options(given)  # a bad option is reported once, and before any work
     paths, who = [file] if isinstance(file, Path) else file, person(by)
-    summaries, errors = [], []
+    summaries = []
+    errors: list[str] = []
 
     def job(operations: Operations) -> None:
         name = operations.config.analyser(analyser).id
