@@ -19,7 +19,7 @@ def table(
     ops: Operations, instrument: str | None, start: str | None, end: str | None, period: Period
 ) -> tuple[Sequence[str], Iterator[Record]]:
     """Of one analyser or sensor, or of all."""
-    if period not in SECONDS:
+    if period not in ("quarter", "hour", "day"):
         raise InputError(f"diagnostics have no period '{period}'. Give quarter, hour or day.")
     config, stored = ops.config, ops.store._diagnostics
     names = sorted({*stored.instruments(), *(one.id for one in (*config.analysers, *config.sensors))})

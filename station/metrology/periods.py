@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.units import DAY, HOUR, QUARTER, Pollutant
 
-Period = Literal["quarter", "hour", "day", "year"]
-PERIODS: tuple[Period, ...] = ("quarter", "hour", "day", "year")
-SECONDS: dict[Period, int] = {"quarter": QUARTER, "hour": HOUR, "day": DAY}
+# An `8h` is a running mean, and one ends at every hour. A `day-8h` is the highest of those that end in a day.
+Period = Literal["quarter", "hour", "day", "year", "8h", "day-8h"]
+PERIODS: tuple[Period, ...] = ("quarter", "hour", "day", "year", "8h", "day-8h")  # stored by place
+SECONDS: dict[Period, int] = {"quarter": QUARTER, "hour": HOUR, "day": DAY, "8h": 8 * HOUR, "day-8h": DAY}
+_CALENDAR: tuple[Period, ...] = ("day", "year", "day-8h")  # those that follow the station's offset
 
 
 def floor_to(t: float, step: int) -> int:
@@ -28,7 +30,7 @@ def ceil_to(t: float, step: int) -> int:
 
 def edges(period: Period, start: float, end: float, utc_offset_s: int = 0) -> Ints:
     """The boundaries of the periods that overlap [start, end). Only days and years follow the offset."""
-    shift = utc_offset_s if period in ("day", "year") else 0
+    shift = utc_offset_s if period in _CALENDAR else 0
     if period == "year":
         first, last = np.array([math.floor(start + shift), math.ceil(end + shift) - 1], "datetime64[s]")
         years = np.arange(

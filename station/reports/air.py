@@ -1,4 +1,4 @@
-"""What was measured in a period: capture, means, percentiles and the series for charts, in ug/m3."""
+"""What was measured in a period: capture, means, percentiles and the series for charts, by mass."""
 
 from __future__ import annotations
 
@@ -9,15 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
+from station._eight_hours import REACH_S, having
 from station._verified import verification
 from station.metrology import averages
+from station.metrology._measures import NOX, SUBSTANCES, Measures
 from station.metrology.flags import DOUBT, EXCLUSIONS, MEANINGS, Flag, flag_names, lost_to_plan
 from station.metrology.history import History
 from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
 from station.metrology.quarters import SLACK
 from station.metrology.rules import Method
 from station.metrology.samples import Bools, Floats, Ints
-from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, POLLUTANTS, UG_PER_PPB, Pollutant
+from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, Pollutant
 from station.reports.common import Record, counted
 from station.reports.span import Span, local
 from station.store import Store
@@ -37,7 +39,7 @@ _UNPLANNED = (
 
 def mass(pollutant: Pollutant, series: Series) -> Floats:
     """NaN where a value is not valid."""
-    return np.where(series.valid, series.ppb * UG_PER_PPB[pollutant], np.nan)
+    return np.where(series.valid, series.ppb * SUBSTANCES[pollutant].factor, np.nan)
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,24 @@ class Air:
     history: History
     span: Span
     without_doubt: bool = False  # as if every hour in doubt had been invalidated
+    kind: Measures = NOX
 
     def over(self, span: Span) -> Air:
         return replace(self, span=span)
+
+    @property
+    def pollutants(self) -> tuple[Pollutant, ...]:
+        return self.kind.pollutants
+
+    @property
+    def featured(self) -> tuple[Pollutant, ...]:
+        """Those that the report is chiefly about: NO and NOx only accompany NO2."""
+        return (self.kind.main,) if self.kind.has_converter else self.pollutants
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Of its hours."""
+        return np.arange(ceil_to(self.span.start, HOUR), self.until, HOUR)
 
     @cached_property
     def sure(self) -> Air:
@@ -78,7 +95,7 @@ class Air:
 
     @cached_property
     def _stored_hours(self) -> Values:
-        return self._read("hour", np.arange(ceil_to(self.span.start, HOUR), self.until, HOUR))
+        return self._read("hour", self.starts)
 
     @cached_property
     def hours(self) -> Values:
@@ -99,6 +116,16 @@ class Air:
         bounds = np.append(starts, starts[-1] + DAY)
         return averages.days(self.hours_between(bounds[0], bounds[-1]), bounds, self.history)
 
+    def highest_8h(self, pollutant: Pollutant) -> Series:
+        """Each day's highest running 8-hour mean. The first of them begins on the evening before."""
+        days = self.days[pollutant]
+        if not len(days):
+            return days
+        if pollutant in having(self.kind) and not self.without_doubt:
+            return self._read("day-8h", days.start)[pollutant]
+        reach = self.over(Span(int(days.start[0]) - REACH_S, int(days.start[-1]) + DAY, self.span.offset_s))
+        return averages.daily_highest(averages.running_8h(reach.hours[pollutant]), days.start)
+
     def hours_between(self, start: int, end: int) -> Values:
         return {p: one[slice(*np.searchsorted(one.start, [start, end]))] for p, one in self.hours.items()}
 
@@ -107,14 +134,14 @@ class Air:
         """A year's are the published ones. Any other span follows the same rules."""
         if self.span.kind == "year" and not self.without_doubt:
             published = self.store.values.series(self.analyser, "year", self.span.start, self.span.start + 1)
-            if len(published["no2"]):
+            if all(len(published[pollutant]) for pollutant in self.pollutants):
                 return published
         return averages.year(self.hours, self.span.start, self.history)
 
     @cached_property
     def verification(self) -> Ints:
         """Of each hour: 1 verified, 2 preliminary, 3 not verified."""
-        starts = self._stored_hours["no2"].start
+        starts = self.starts
         codes = np.full(len(starts), 3)
         for code, since, until in reversed(
             verification(self.store, self.analyser, self.span.start, self.until)
@@ -123,7 +150,7 @@ class Air:
         return codes
 
     def _read(self, period: Period, starts: Ints) -> Values:
-        values = {pollutant: Series.blank(starts, Flag.MISSING_DATA) for pollutant in POLLUTANTS}
+        values = {pollutant: Series.blank(starts, Flag.MISSING_DATA) for pollutant in self.pollutants}
         stored = self.store.values.series(self.analyser, period, self.span.start, self.until)
         for pollutant, series in stored.items():
             values[pollutant].put(series)
@@ -142,11 +169,16 @@ def statistics(air: Air, pollutant: Pollutant) -> Record:
         "days": len(days),
         "valid_days": int(days.valid.sum()),
         "mean": mass(pollutant, mean)[0],
-        "uncertainty": mean.u[0] * COVERAGE_FACTOR * UG_PER_PPB[pollutant] if enough else None,
+        "uncertainty": mean.u[0] * COVERAGE_FACTOR * SUBSTANCES[pollutant].factor if enough else None,
         "no_mean_because": None if enough else too_little(hours, air.method),
         "percentiles": {f"{p:g}": _percentile(valid, p) if enough else None for p in PERCENTILES},
         "highest_hour": _highest(pollutant, hours),
         "highest_day": _highest(pollutant, days),
+        **(
+            {"highest_8h": _highest(pollutant, air.highest_8h(pollutant))}
+            if pollutant in having(air.kind)
+            else {}
+        ),
         "lost": _lost(hours),
         "warnings": _warnings(hours),
     }
@@ -215,22 +247,24 @@ def months(air: Air) -> list[Record]:
                 {
                     "month": month.name,
                     **{str(pollutant): mass(pollutant, mean)[0] for pollutant, mean in means.items()},
-                    "no2_capture_percent": 100 * hours["no2"].valid.mean(),
-                    "no2_highest_hour": np.fmax.reduce(mass("no2", hours["no2"])),
+                    **{f"{p}_capture_percent": 100 * hours[p].valid.mean() for p in air.featured},
+                    **{f"{p}_highest_hour": np.fmax.reduce(mass(p, hours[p])) for p in air.featured},
                 }
             )
     return rows
 
 
 def days(air: Air) -> list[Record]:
-    starts, hourly = air.days["no2"].start, mass("no2", air.hours["no2"])
-    means = {pollutant: mass(pollutant, series) for pollutant, series in air.days.items()}
-    firsts = np.searchsorted(air.hours["no2"].start, starts)
+    starts = air.days[air.featured[0]].start
+    hourly = {p: mass(p, air.hours[p]) for p in air.featured}
+    means = {str(pollutant): mass(pollutant, series) for pollutant, series in air.days.items()}
+    means |= {f"{p}_highest_8h": mass(p, air.highest_8h(p)) for p in having(air.kind)}
+    firsts = np.searchsorted(air.starts, starts)
     return [
         {
             "date": f"{local(start, air.span.offset_s):%Y-%m-%d}",
             **{pollutant: column[i] for pollutant, column in means.items()},
-            "no2_highest_hour": np.fmax.reduce(hourly[firsts[i] : firsts[i] + 24]),
+            **{f"{p}_highest_hour": np.fmax.reduce(one[firsts[i] :][:24]) for p, one in hourly.items()},
         }
         for i, start in enumerate(starts.tolist())
     ]
@@ -238,7 +272,7 @@ def days(air: Air) -> list[Record]:
 
 def hours(air: Air) -> Record | None:
     """Only for a period so short that its chart shows them."""
-    starts = air.hours["no2"].start
+    starts = air.starts
     if len(starts) > MOST_CHARTED_HOURS:
         return None
     return {"first": iso(int(starts[0])), **{p: mass(p, series).tolist() for p, series in air.hours.items()}}

@@ -15,6 +15,11 @@ from station.times import iso
 
 Record = dict[str, Any]
 STANDARD = "EN 14211:2012"
+_UNCONFIRMED = {
+    "limits": "the action limits of checks",
+    "overdue": "the intervals between checks",
+    "performance": "the performance figures that stand in for a file",
+}
 
 
 def report(ops: Operations, analyser: AnalyserConfig, kind: str, at: float, body: Record) -> Record:
@@ -23,7 +28,9 @@ def report(ops: Operations, analyser: AnalyserConfig, kind: str, at: float, body
     head = {
         "schema": SCHEMA,
         "report": kind,
-        "standard": STANDARD,
+        "measures": analyser.measures,
+        "standard": STANDARD if analyser.kind.has_converter else analyser.kind.standard,
+        "unconfirmed": _unconfirmed(analyser),
         "written": iso(ops.now()),
         "software": f"nox-station {version('nox-station')}",
         "utc_offset_s": utc_offset_s(ops, analyser),
@@ -31,7 +38,22 @@ def report(ops: Operations, analyser: AnalyserConfig, kind: str, at: float, body
         "analyser": identity(analyser, history, at),
     }
     finished: Record = _plain(head | body)
+    if not analyser.kind.has_converter:
+        finished["cautions"].append(_disclaimer(analyser))
     return finished
+
+
+def _unconfirmed(analyser: AnalyserConfig) -> list[str]:
+    """The settings whose defaults no text of the standard has confirmed. A file replaces a whole set."""
+    return [key for key in analyser.kind.unconfirmed if key != "performance" or not analyser.figures]
+
+
+def _disclaimer(analyser: AnalyserConfig) -> str:
+    kind = analyser.kind
+    text = f"No conformity with {kind.standard} is claimed, since this software was written without its text."
+    if open_points := [_UNCONFIRMED[key] for key in _unconfirmed(analyser)]:
+        text += f" The defaults for {kind.label} are unconfirmed: {'; '.join(open_points)}."
+    return text
 
 
 def utc_offset_s(ops: Operations, analyser: AnalyserConfig) -> int:

@@ -11,10 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from station.limits import Directive, LimitValue, Threshold, exceeds
-from station.logbook.wording import NAMES
-from station.metrology.units import DAY, POLLUTANTS, Pollutant
-from station.reports._statistics import STATISTICS, Counted, Yearly, capture, mean, meets
-from station.reports.air import Air, mass
+from station.metrology._measures import SUBSTANCES
+from station.metrology.periods import SECONDS, Series
+from station.metrology.units import DAY, HOUR, Pollutant
+from station.reports import _statistics
+from station.reports._statistics import STATISTICS, Counted, Yearly, mean
+from station.reports.air import Air, _percentile, mass
 from station.reports.common import Record, counted
 from station.reports.span import Span, local
 from station.times import iso
@@ -27,20 +29,34 @@ def against(air: Air, directive: Directive) -> Record:
     return {
         "id": directive.id,
         "name": directive.name,
+        "note": directive.note,
         "from_year": directive.from_year,
         "applies": directive.applies_in(air.span.last.year),
         "capture_objective_percent": directive.capture_percent,
         "capture_excuses_maintenance": directive.capture_excuses_maintenance,
-        "capture": {pollutant: _capture(air, directive, pollutant) for pollutant in POLLUTANTS},
-        "limits": [_limit(air, directive, limit) for limit in directive.limits],
-        "thresholds": [_threshold(air, threshold) for threshold in directive.thresholds],
+        "capture": {pollutant: _capture(air, directive, pollutant) for pollutant in air.pollutants},
+        "limits": [
+            _limit(air, directive, one) for one in directive.limits if one.pollutant in air.pollutants
+        ],
+        "thresholds": [
+            _threshold(air, one) for one in directive.thresholds if one.pollutant in air.pollutants
+        ],
+        "indicators": [
+            {"pollutant": pollutant, "period": name} | _yearly(air, directive, pollutant, kind)
+            for pollutant in air.pollutants
+            for name in directive.indicators.get(pollutant, ())
+            if isinstance(kind := STATISTICS[name], Yearly)
+        ],
     }
 
 
 def _capture(air: Air, directive: Directive, pollutant: Pollutant) -> Record:
-    percent, excused = capture(air, directive, pollutant)
-    met = None if _not_a_year(air) else meets(percent, directive)
-    return {"percent": percent, "excused_hours": excused, "met": met}
+    percent, excused = _statistics.capture(air.hours[pollutant], directive)
+    met = None if _not_a_year(air) else _statistics.captured(air, directive, pollutant)
+    found: Record = {"percent": percent, "excused_hours": excused, "met": met}
+    if apart := _statistics.seasons(air, directive, pollutant):
+        found["seasons"] = {name: {"percent": p, "objective_percent": o} for name, (p, o) in apart.items()}
+    return found
 
 
 def _not_a_year(air: Air) -> str | None:
@@ -59,7 +75,7 @@ def _limit(air: Air, directive: Directive, limit: LimitValue) -> Record:
         if doubtful.any() and _judged(air.sure, directive, limit)["verdict"] != found["verdict"]:
             count = int(air.in_doubt(limit.pollutant).sum())
             hours = counted(count, "doubtful hour") if count else "earlier doubtful hours"
-            because = f"{hours} of {NAMES[limit.pollutant]} must first be verified or invalidated"
+            because = f"{hours} of {SUBSTANCES[limit.pollutant].label} must first be verified or invalidated"
             found |= {"verdict": "not_judged", "because": because}
             if "highest_not_allowed_for" in found:
                 found["highest_not_allowed_for"] = None
@@ -100,18 +116,18 @@ def _of_period(air: Air, directive: Directive, limit: LimitValue) -> Record:
     if isinstance(kind, Counted):
         found = _count(air, directive, limit, kind)
     else:
-        found = _yearly(air, directive, limit, kind)
+        found = _yearly(air, directive, pollutant, kind)
     if not air.hours[pollutant].valid.any():
-        return found | {"because": f"{NAMES[pollutant]} has no valid hour"}
+        return found | {"because": f"{SUBSTANCES[pollutant].label} has no valid hour"}
     return found
 
 
-def _yearly(air: Air, directive: Directive, limit: LimitValue, kind: Yearly) -> Record:
+def _yearly(air: Air, directive: Directive, pollutant: Pollutant, kind: Yearly) -> Record:
     season, figure, because = air, math.nan, None
     if kind.months:
         season = air.over(Span.of_months(air.span.first.year, *kind.months, air.span.offset_s))
     if season is air or (air.span.kind == "year" and season.complete):
-        figure, because = kind.figure(season, directive, limit.pollutant)
+        figure, because = kind.figure(season, directive, pollutant)
     found = {"figure": figure, "because": _not_a_year(air) or because}
     return found | {"mean": figure} if kind.figure is mean else found
 
@@ -120,10 +136,7 @@ def _count(air: Air, directive: Directive, limit: LimitValue, kind: Counted) -> 
     every = kind.values(air, limit.pollutant)
     starts, values = every.start[every.valid], mass(limit.pollutant, every)[every.valid]
     over = [(t, v) for t, v in zip(starts.tolist(), values.tolist(), strict=True) if limit.exceeded_by(v)]
-    # No amount of maintenance excuses a year that has no valid mean.
-    because = _not_a_year(air) or mean(air, directive, limit.pollutant)[1]
-    if not because and 100 * len(values) < air.method.year_capture_percent * len(every):
-        because = f"too few {kind.noun}s are valid"
+    because = _not_a_year(air) or _too_few(air, directive, limit, kind, every)
     by_year = Counter(local(start, air.span.offset_s).year for start, _ in over)
     count, judged = len(over) if len(values) else None, len(values) > limit.allowed and not because
     return {
@@ -131,9 +144,27 @@ def _count(air: Air, directive: Directive, limit: LimitValue, kind: Counted) -> 
         "exceedances": count,
         "over": [{"start": iso(start), "value": value} for start, value in over[:MOST_LISTED]],
         "highest_not_allowed_for": np.sort(values)[-1 - limit.allowed] if judged else None,
+        "at_percentile": _percentile(values, limit.percentile) if judged and limit.percentile else None,
         "because": because,
         "certain": max(by_year.values(), default=0) > limit.allowed,  # however much is missing
     }
+
+
+def _too_few(air: Air, directive: Directive, limit: LimitValue, kind: Counted, every: Series) -> str | None:
+    """Why a year's count cannot show that a limit was kept."""
+    if least := limit.summer_months:
+        days = air.days[limit.pollutant] if limit.period == "hour" else every
+        months = _statistics.summer_months(air, limit.pollutant, days)
+        return (
+            f"{months} of the six summer months were measured, and {least} must be"
+            if months < least
+            else None
+        )
+    # No amount of maintenance excuses a year that has no valid mean.
+    because = mean(air, directive, limit.pollutant)[1]
+    if not because and 100 * every.valid.sum() < air.method.year_capture_percent * len(every):
+        return f"too few {kind.noun}s are valid"
+    return because
 
 
 def _threshold(air: Air, threshold: Threshold) -> Record:
@@ -141,16 +172,21 @@ def _threshold(air: Air, threshold: Threshold) -> Record:
     start, end = air.span.start, air.span.end
     around = air.over(Span(start - _EPISODE_REACH_S, end + _EPISODE_REACH_S, air.span.offset_s))
     sure = [run[0][0] for run in _episodes(around.sure, threshold)]
+    hours = SECONDS[threshold.period] // HOUR
     begun: list[Record] = []
     continued: list[Record] = []
     for run in _episodes(around, threshold):
         first, last = run[0][0], run[-1][0]
         if first < end and last >= start:
-            episode = {"start": iso(first), "hours": len(run), "highest": max(value for _, value in run)}
+            episode = {
+                "start": iso(first),
+                "hours": len(run) * hours,
+                "highest": max(value for _, value in run),
+            }
             if not any(first <= t <= last for t in sure):
                 episode["in_doubt"] = True
             (begun if first >= start else continued).append(episode)
-    measured, episodes = air.hours[threshold.pollutant].valid.any(), continued + begun
+    measured, episodes = _series(air, threshold).valid.any(), continued + begun
     if any("in_doubt" not in episode for episode in episodes):
         verdict = "exceeded"
     else:
@@ -163,11 +199,15 @@ def _threshold(air: Air, threshold: Threshold) -> Record:
     }
 
 
+def _series(air: Air, threshold: Threshold) -> Series:
+    return (air.days if threshold.days else air.hours)[threshold.pollutant]
+
+
 def _episodes(air: Air, threshold: Threshold) -> list[list[tuple[int, float]]]:
-    """The unbroken runs of valid hours above it that are at least as long as it asks."""
-    series = air.hours[threshold.pollutant]
+    """The unbroken runs of valid values above it that are at least as long as it asks."""
+    series = _series(air, threshold)
     pairs = zip(series.start.tolist(), mass(threshold.pollutant, series).tolist(), strict=True)
     runs = (
         list(run) for over, run in itertools.groupby(pairs, lambda p: threshold.exceeded_by(p[1])) if over
     )
-    return [run for run in runs if len(run) >= threshold.hours]
+    return [run for run in runs if len(run) >= threshold.run]

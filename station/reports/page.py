@@ -64,10 +64,10 @@ def _environment(offset_s: int) -> jinja2.Environment:
         time=lambda time: f"{date(time)}, {clock(time)}",
         month=lambda name: f"{MONTHS[int(name[5:]) - 1]} {name[:4]}",
         words=lambda key: (key[:1].upper() + key[1:]).replace("_", " ").replace("Qa ", "QA "),
-        formulas=lambda text: re.sub(r"\bNO2\b", "NO₂", text),
+        formulas=lambda text: re.sub(r"\b\w+[23]\b", lambda m: charts._SUBSCRIPTS.get(m[0], m[0]), text),
     )
     zone = local(0, offset_s).tzname()
     environment.globals.update(
-        charts=charts, names=charts.NAMES, verdicts=VERDICTS, zone=zone, kinds=STATISTICS
+        charts=charts, names=charts.NAMES, verdicts=VERDICTS, zone=zone, kinds=STATISTICS, units=charts._UNITS
     )
     return environment

@@ -9,11 +9,10 @@ import numpy as np
 from station.config import AnalyserConfig
 from station.errors import InputError
 from station.limits import load_limits
-from station.logbook.wording import NAMES
+from station.metrology._measures import SUBSTANCES, Measures
 from station.metrology.budget import LEAST_HOURS
 from station.metrology.events import CHECKS, Swap, of_kind
 from station.metrology.flags import Flag
-from station.metrology.units import POLLUTANTS
 from station.operations import Operations
 from station.reports import air as measured
 from station.reports import compliance, quality, statement
@@ -36,22 +35,24 @@ _DOUBTS = {
 
 def period_report(ops: Operations, analyser: AnalyserConfig, span: Span) -> Record:
     history, directives = ops.history(analyser.id), load_limits(ops.config.station.limits)
-    air = Air(ops.store, analyser.id, history, span)
-    no2 = air.hours["no2"]
-    if not len(no2):
+    air = Air(ops.store, analyser.id, history, span, kind=(kind := analyser.kind))
+    if not len(air.starts):
         raise InputError(f"no hour of {span.label} has ended yet. Choose an earlier period.")
     start, end = span.start, min(span.end, air.until)
     log = [event for event in ops.store.events.judged() if event.analyser in (analyser.id, "")]
-    valid = no2.start[no2.valid]
-    whole_year = span.kind == "year" and air.complete and air.means["no2"].valid[0]
+    valid = air.starts[np.any([air.hours[pollutant].valid for pollutant in air.featured], axis=0)]
+    whole_year = span.kind == "year" and air.complete and air.means[kind.main].valid[0]
     year_hours = len(valid) if whole_year else LEAST_HOURS
+    named = " and ".join(SUBSTANCES[pollutant].label for pollutant in kind.pollutants[:2])
     body: Record = {
-        "title": f"NO and NO2 in ambient air, {span.label}",
+        "title": f"{named} in ambient air, {span.label}",
         "name": span.name,
         "period": {"kind": span.kind, "start": iso(start), "end": iso(end), "complete": air.complete},
-        "unit": "ug/m3",
+        "unit": SUBSTANCES[kind.main].unit,
+        "conditions": _conditions(kind),
+        "featured": air.featured,
         "cautions": [],
-        "pollutants": {pollutant: measured.statistics(air, pollutant) for pollutant in POLLUTANTS},
+        "pollutants": {pollutant: measured.statistics(air, pollutant) for pollutant in air.pollutants},
         "verification": measured.verified(air),
         "directives": [compliance.against(air, directive) for directive in directives],
         "uncertainty": statement.statement(history, valid, year_hours, directives) if len(valid) else None,
@@ -60,12 +61,18 @@ def period_report(ops: Operations, analyser: AnalyserConfig, span: Span) -> Reco
         "drifts": quality.drifts(history, start, end),
         "logbook": quality.entries(log, start, end),
         "months": measured.months(air),
-        "daily_cycle": {pollutant: measured.daily_cycle(air, pollutant) for pollutant in POLLUTANTS},
+        "daily_cycle": {pollutant: measured.daily_cycle(air, pollutant) for pollutant in air.pollutants},
         "days": measured.days(air),
         "hours": measured.hours(air),
     }
     body["cautions"] = [*_about_data(air, body), *_about_quality(ops, air, body)]
     return report(ops, analyser, "period", end - 1, body)
+
+
+def _conditions(kind: Measures) -> str:
+    if not kind.is_gas:
+        return "at ambient conditions"
+    return "at 20 °C and 101.3 kPa" + "; NOx as NO2" * kind.has_converter
 
 
 def _about_data(air: Air, body: Record) -> Iterator[str]:
@@ -79,7 +86,7 @@ def _about_data(air: Air, body: Record) -> Iterator[str]:
     lacking: dict[str, list[str]] = {}
     for pollutant, figures in body["pollutants"].items():
         if because := figures["no_mean_because"]:
-            lacking.setdefault(because, []).append(NAMES[pollutant])
+            lacking.setdefault(because, []).append(SUBSTANCES[pollutant].label)
     for because, names in lacking.items():
         yield f"There is no mean for {', '.join(names)}: {because}."
     flags = np.bitwise_or.reduce([series.flags * series.valid for series in air.hours.values()])
@@ -93,7 +100,9 @@ def _about_data(air: Air, body: Record) -> Iterator[str]:
 def _about_quality(ops: Operations, air: Air, body: Record) -> Iterator[str]:
     if body["uncertainty"] and (doubt := statement.doubt(body["uncertainty"])):
         yield doubt
-    if not any(row["last"] or row["failed"] or row["no_verdict"] for row in body["checks"]):
+    if air.kind.checks and not any(
+        row["last"] or row["failed"] or row["no_verdict"] for row in body["checks"]
+    ):
         yield "The logbook has no check or calibration up to the end of this period."
     elif never := [
         row["title"].lower() for row in body["checks"] if row["duty"] in CHECKS and not row["last"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from station import due
 from station.config import AnalyserConfig
+from station.errors import InputError
 from station.logbook import describe
 from station.metrology import events as ev
 from station.metrology.budget import LEAST_HOURS, MOST_GAS_PERCENT, TESTED_RANGES, TESTED_WATER
@@ -29,6 +30,11 @@ MOST_REPEATABILITY_PPB = 1  # Table 6
 
 def suitability_report(ops: Operations, analyser: AnalyserConfig) -> Record:
     """By today's performance file and the latest tests, whatever the stored values were computed with."""
+    if not (kind := analyser.kind).has_converter:
+        raise InputError(
+            f"the suitability evaluation is that of EN 14211, for NOx, and {analyser.id} measures "
+            f"{kind.label}. Follow {kind.standard} by hand; `station report --year` gives the uncertainty."
+        )
     method, now = ops.config.methods[analyser.id], max(ops.now(), ops.store.progress.closed(analyser.id))
     facts = [
         e for e in ops.history(analyser.id).events if not isinstance(e.fact, ev.Settings | ev.Correction)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from station.daemon.context import Station
 from station.errors import InputError
 from station.limits import Directive, LimitValue, Threshold, load_limits
-from station.logbook.wording import NAMES
+from station.metrology._measures import SUBSTANCES
 from station.metrology.periods import Period, edges
-from station.metrology.units import DAY, HOUR, UG_PER_PPB
+from station.metrology.units import DAY, HOUR
 from station.operations import Operations
 from station.store import StoreError
 from station.store.values import Value
@@ -21,7 +21,9 @@ from station.text import nearest
 from station.times import iso
 
 # How far back values count, by their start. An alarm outlasts missing data for this long.
-_MEMORY_S: dict[Period, int] = {"hour": 2 * DAY, "day": 3 * DAY, "year": 396 * DAY}
+_MEMORY_S: dict[Period, int] = {"hour": 2 * DAY, "day": 3 * DAY, "day-8h": 3 * DAY, "year": 396 * DAY}
+_WORDS = {"day-8h": "highest 8 hours of the day"}
+_LEVELS = {"limit": "limit value", "target": "target value"}  # a long-term objective raises nothing
 REST_S = 5  # between looks, since a long recomputation wakes us often
 
 
@@ -71,14 +73,15 @@ class Air:
         for directive in (one for one in directives if wanted is None or one.id in wanted):
             for one in directive.thresholds:
                 name = f"{one.pollutant}_{one.kind}:{one.value:g}"
-                if name in watched and watched[name].run != one.hours:
-                    name += f":{one.hours}h"
-                watched.setdefault(name, _Watched("hour", one.hours, one, [])).sources.append(
+                if name in watched and (watched[name].period, watched[name].run) != (one.period, one.run):
+                    name += f":{one.run}{one.period[0]}"
+                watched.setdefault(name, _Watched(one.period, one.run, one, [])).sources.append(
                     (directive, one)
                 )
             for limit, period in itertools.product(directive.limits, _MEMORY_S):
-                if (limit.period, limit.protects, limit.years) == (period, "health", 1):
-                    name = f"{limit.pollutant}_{period}_limit:{limit.value:g}"
+                alone = limit.years == 1 or period != "year"  # one year says little of a mean of several
+                if (limit.period, limit.protects) == (period, "health") and limit.kind in _LEVELS and alone:
+                    name = f"{limit.pollutant}_{period}_{limit.kind}:{limit.value:g}"
                     watched.setdefault(name, _Watched(period, 1, limit, [])).sources.append(
                         (directive, limit)
                     )
@@ -89,10 +92,17 @@ def _exceedances(
     ops: Operations, analyser: str, watched: dict[str, _Watched]
 ) -> list[tuple[str, str | None, bool]]:
     now = ops.now()
-    recent = {p: ops.store.values.latest(analyser, p, now - memory, now) for p, memory in _MEMORY_S.items()}
+    pollutants = ops.config.methods[analyser].kind.pollutants
+    watched = {name: one for name, one in watched.items() if one.level.pollutant in pollutants}
+    # A run of days must lie in memory from its beginning.
+    since = {one.period: now - _MEMORY_S[one.period] for one in watched.values()}
+    if "day" in since:
+        since["day"] -= DAY * max(one.run - 1 for one in watched.values() if one.period == "day")
+    recent = {period: ops.store.values.latest(analyser, period, t, now) for period, t in since.items()}
     found: list[tuple[str, str | None, bool]] = []
     for name, one in watched.items():
-        if (last := _episode(one, recent[one.period])) is None:
+        last = _episode(one, recent[one.period])
+        if last is None or last.start < now - _MEMORY_S[one.period]:
             found.append((name, None, False))
             continue
         year = int(iso(last.start + ops.config.station.utc_offset_s)[:4])
@@ -115,23 +125,24 @@ def _episode(watched: _Watched, values: Sequence[Value]) -> Value | None:
 
 
 def _sentences(ops: Operations, watched: _Watched, last: Value, year: int) -> Iterator[str]:
-    level = watched.level
-    what = f"{level.kind} threshold" if isinstance(level, Threshold) else "limit value"
-    run = f" for {watched.run} hours in a row" if watched.run > 1 else ""
+    level, substance = watched.level, SUBSTANCES[watched.level.pollutant]
+    what = f"{level.kind} threshold" if isinstance(level, Threshold) else _LEVELS[level.kind]
+    run = f" for {watched.run} {watched.period}s in a row" if watched.run > 1 else ""
     yield (
-        f"{NAMES[level.pollutant]} is over the {what} of {level.value:g} ug/m3{run}: "
-        f"{_mass(last):.1f} in the {watched.period} from {iso(last.start)}."
+        f"{substance.label} is over the {what} of {level.value:g} {substance.unit}{run}: "
+        f"{_mass(last):.1f} in the {_WORDS.get(watched.period, watched.period)} from {iso(last.start)}."
     )
     if isinstance(level, LimitValue) and watched.period != "year":
         since = edges("year", last.start, last.start + 1, ops.config.station.utc_offset_s)[0]
         series = ops.store.values.series(last.analyser, watched.period, since, last.end)[level.pollutant]
-        count = sum(map(level.exceeded_by, (series.ppb[series.valid] * UG_PER_PPB[level.pollutant]).tolist()))
+        count = sum(map(level.exceeded_by, (series.ppb[series.valid] * substance.factor).tolist()))
         yield f"That makes {count} in {year}."
     for directive, own in watched.sources:
         when = "" if directive.applies_in(year) else f", from {directive.from_year},"
         allowed = getattr(own, "allowed", 0)
-        yield f"{directive.name}{when} {f'allows {allowed} a year' if allowed else 'sets it'}."
+        mean = f", as a mean of {years} years" if (years := getattr(own, "years", 1)) > 1 else ""
+        yield f"{directive.name}{when} {f'allows {allowed} a year{mean}' if allowed else 'sets it'}."
 
 
 def _mass(value: Value) -> float:
-    return (value.ppb or 0) * UG_PER_PPB[value.pollutant]
+    return (value.ppb or 0) * SUBSTANCES[value.pollutant].factor

@@ -96,7 +96,7 @@ def test_the_winter_mean_and_aot40(office, tmp_path):
     daytime = mass.tz_convert("+01:00")["2022-05":"2022-07"].between_time("08:00", "19:00")
     expected = (daytime - 80).clip(lower=0).sum() * 1104 / daytime.count()
     assert (aot["figure"], aot["verdict"]) == (approx(expected), "within" if expected < 18000 else "exceeded")
-    assert f"{expected:,.2f} µg/m³·h" in hut.page("--year", 2022)
+    assert f"{expected:,.0f} µg/m³·h" in hut.page("--year", 2022)
     assert [one["figure"] for one in limits(hut.report("--year", 2021)).values()] == [None, None]
 
 
