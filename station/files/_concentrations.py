@@ -123,7 +123,7 @@ class Concentrations:
             return UNITS.index(unit) if unit else otherwise if text.strip() else _UNSTATED
 
         heading = " ".join(row[index] for row in (scan.header, *self._notes) if index < len(row))
-        units = np.full(len(measured), place(heading), np.int8)
+        units = np.full(len(measured), headed := place(heading), np.int8)
         sources: Collection[int | None] = [s.index for s in columns.statuses if s.column in (None, index)]
         for source in (*sources, columns.species):
             if source is not None:
@@ -132,6 +132,13 @@ class Concentrations:
         if (source := columns.units.get(index)) is not None:
             own = mapped(cells[source], lambda cell: place(cell, _UNKNOWN), np.int8)
             self._unknown_units.update(compress(cells[source], (measured & (own == _UNKNOWN)).tolist()))
+            if headed >= 0 and (other := own[measured & (own >= 0) & (own != headed)]).size:
+                scan.ask(
+                    f"unit {source}",
+                    f"{shown(scan.header[index])} is headed in {UNITS[headed]}, but column "
+                    f"{shown(scan.header[source])} says {UNITS[other[0]]}. If the heading is right, give "
+                    f"--ignore {source + 1}. Otherwise correct the heading.",
+                )
             units = np.where(own != _UNSTATED, own, units)
             if len(set(units[measured].tolist())) > 1 and self._unknown_units:
                 self._unknown_units.update(compress(cells[source], measured.tolist()))
@@ -140,6 +147,8 @@ class Concentrations:
     def _unit(self, code: int, key: str, index: int, line: int) -> str:
         scan = self._scan
         option, name = scan.options.unit, shown(scan.header[index])
+        if code == _UNSTATED and scan.dialect.unit:
+            code = UNITS.index(scan.dialect.unit)
         if code >= 0:
             if option and option != UNITS[code]:
                 self._contradiction = (
@@ -149,7 +158,7 @@ class Concentrations:
             return UNITS[code]
         self._option_needed = True
         usual = SPECIES[key].unit if scan.dialect.usual_units else None
-        if unit := option or (code == _UNSTATED and (scan.dialect.unit or usual)):
+        if unit := option or (code == _UNSTATED and usual):
             return unit
         problem = "it does not give the unit" if code == _UNSTATED else "it has an unknown unit"
         scan.ask("unit", f"{problem} of {name} (line {line}). Give --unit ppb, --unit ppm or --unit ug/m3.")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from station.metrology.units import UG_PER_PPB
 
+_UG_NITROGEN_PER_PPB = UG_PER_PPB["no2"] * 14.007 / 46.005  # by the molar masses
+
 
 @dataclass(frozen=True)
 class Species:
@@ -17,7 +19,11 @@ class Species:
 
     def factor(self, unit: str) -> float | None:
         """From `unit` to ppb, or for particles to ug/m3. None if the unit cannot be theirs."""
-        scale = {"ppb": 1, "ppm": 1000, "ppt": 0.001, "ug/m3": 1, "mg/m3": 1000}[unit]
+        if unit == "ugN/m3":
+            return 1 / _UG_NITROGEN_PER_PPB if self.label.startswith("NO") else None
+        scale = {"ppb": 1, "pphm": 10, "ppm": 1000, "ppt": 0.001, "ng/m3": 0.001, "ug/m3": 1, "mg/m3": 1000}[
+            unit
+        ]
         if "/" in unit:
             return scale / (self.ug_per_ppb or 1)
         return scale if self.ug_per_ppb else None

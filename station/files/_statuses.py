@@ -23,6 +23,13 @@ from station.files.rows import Row
 from station.files.table import plain, shown
 
 MOST_WORDS = 40  # a column with more different cells is neither a status nor a site's name
+_MOST_CODES = 6  # whole numbers of no more kinds than this may be flags
+_MEASURED_OR_COUNTED = known.UNRELATED.union(
+    known.NOT_CONCENTRATION - {"id"}, known.TIME, known.YEAR, known.MONTH, known.DAY, known.MINUTE
+)
+_NO_PLAIN_MEAN = re.compile(
+    r"(running|rolling|moving|gleitend)\b.*|([2-9]|[12]\d)[ -]?(h|hrs?|hours?)\b.*|m(ax|in)imum|max"
+)
 
 
 class Worded:
@@ -44,6 +51,9 @@ class Worded:
     def among(self, rows: NDArray[np.bool_]) -> list[str]:
         present = np.bincount(self.numbers[rows], minlength=len(self.cells))
         return [cell for cell, number in self.cells.items() if present[number]]
+
+    def commonest(self, rows: NDArray[np.bool_]) -> str:
+        return list(self.cells)[np.bincount(self.numbers[rows]).argmax()].strip()
 
 
 def marks(
@@ -71,18 +81,25 @@ def marks(
     return np.array([int(m or GOOD) for m in found.values()], np.uint8)[column.numbers], unknown
 
 
-def ask_about_statuses(header: Row, index: int, unknown: list[str], line: int, ask: Ask) -> None:
+def ask_about_statuses(header: Row, index: int, unknown: list[str], usual: str, line: int, ask: Ask) -> None:
+    """The advice begins with the likelier answer: a file's `usual` status is sound, and a rare one is not."""
+    example = option("good-status", usual if usual in unknown else unknown[0])
+    cures = [
+        f"Name each one that marks a sound measurement, as in {example}, and the other unknown ones count "
+        "as invalid.",
+        "If none of them is sound, give --good-status none.",
+    ]
     ask(
         f"status {index}",
         f"column {shown(header[index])} has a status that is not known: "
-        f"{', '.join(map(shown, unknown[:12]))} (line {line}). Name each one that marks a sound measurement, "
-        f"as in {option('good-status', unknown[0])}, and the other unknown ones count as invalid. If none is "
-        f"sound, give --good-status none. To disregard the column, give --ignore {index + 1}.",
+        f"{', '.join(map(shown, unknown[:12]))} (line {line}). "
+        f"{' '.join(cures if usual in unknown else cures[::-1])} "
+        f"To disregard the column, give --ignore {index + 1}.",
     )
 
 
 def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect: Dialect) -> Iterator[int]:
-    """The columns to watch: those of words, and those whose names might speak of validity or of a site."""
+    """The columns to watch: those of words or codes, and those named as if for validity or a site."""
     beside = {tuple(words(name)) for name in header}
     taken = {plain(header[i]).rstrip("0123456789") for i in used if i < len(header)} - {""}
     for index, name in enumerate(header):
@@ -96,10 +113,16 @@ def unexplained(header: Row, rows: Sequence[Row], used: Collection[int], dialect
             continue
         cells = [row[index] for row in rows if len(row) > index and row[index].strip()]
         if dialect.sites:
-            if known.STATUS.intersection(own) - {"state", "quality"}:
+            if known.STATUS.intersection(own) - {"state", "quality"} or "duration" in own:
                 yield index
-        elif _speaks(name, cells) or not any(map(is_number, cells)):
+        elif _speaks(name, cells) or not any(map(is_number, cells)) or _numbered(name, cells):
             yield index
+
+
+def _numbered(name: str, cells: Collection[str]) -> bool:
+    """Whether it holds whole numbers, under a name that does not say what they measure or count."""
+    whole = all(re.fullmatch(r"\s*-?\d+([.,]0+)?\s*", cell) for cell in cells)
+    return whole and _MEASURED_OR_COUNTED.isdisjoint(words(name)) and not re.search(r"[(\[].+[)\]]", name)
 
 
 def _extends_one_of(own: list[str], header: Row, used: Collection[int]) -> bool:
@@ -133,10 +156,20 @@ def ask_about_column(
     for rows in series:
         cells = list(dict.fromkeys(map(tidy, column.among(rows))))
         filled = list(filter(None, cells))
+        if odd := next((cell for cell in filled if _NO_PLAIN_MEAN.fullmatch(folded(cell))), None):
+            ask(
+                f"column {index}",
+                f"column {shown(header[index])} holds {shown(odd)}, so the values may not be plain means of "
+                f"their own rows. Download it again as such, or if they are, give --ignore {index + 1}.",
+            )
+            return
         coded = all(len(c) < 3 and not is_number(c) for c in filled) or set(map(folded, filled)) <= YES_OR_NO
         varies = len(cells) > 1 and not unrelated
         like_status = any(map(NOT_AIR.search, map(folded, filled))) or (varies and coded)
         like_site = varies and len(filled) > 1 and not any(map(is_number, filled)) and _in_turn(numbers[rows])
+        if varies and len(cells) * 2 <= np.count_nonzero(rows) and _numbered(header[index], filled):
+            like_status |= len(cells) <= _MOST_CODES
+            like_site |= _in_turn(numbers[rows])
         if (
             (like_status and chosen.get("status") != "")
             or (like_site and chosen.get("site") != "")

@@ -46,7 +46,9 @@ def _qualifiers(text: str) -> set[str]:
 
 def pollutant(text: str, among: Collection[str] = POLLUTANTS) -> str | None:
     """The pollutant whose concentration a name stands for."""
-    found, own = _named(text), set(words(re.sub(r"\d[ _-]?min", "", text)))
+    found, own = _named(text), set(words(re.sub(r"\d[ _-]?min|(?<=g)[ (-]?N\b", "", text)))
+    if re.search(r"(?i)\bno[2₂][-⁻](?! ?\w)", text):  # the nitrite ion
+        return None
     if found == "no" and "no" in words(text.replace("itric", "").replace("xid", "")):
         # It is also a word, and short for 'number'.
         worded = re.search(r"\bNo\b", text) and _qualifiers(text)
@@ -212,24 +214,28 @@ def _ask_for_values(header: Row, among: Collection[str], ask: Ask) -> None:
 def _find_companions(
     header: Row, cells: list[list[str]], columns: Columns, statuses: bool, status: int | None
 ) -> None:
-    """A status or unit column is about the pollutant that it names; if repeated, the one on its left."""
+    """A status or unit column is about the pollutant that it names; if repeated, the one beside it."""
     values, taken = set(columns.values.values()), set(columns.used)
     # Spreadsheets and data frames number repeated names: Status, Status.1, Status2.
     names = [re.sub(r"\d+$", "", plain(cell)) for cell in header]
-    left = -1
+    companions: dict[int, tuple[str | None, bool]] = {}
     for index, name in enumerate(header):
         kind = _status_kind(name, header, values)
         if status is not None and names[index] == names[status]:
             kind = kind if kind and kind != "alarm" else "status"
         only_units = cells[index] and all(unit_in(c) and len(words(c)) < 4 for c in set(cells[index]))
         is_unit = is_called(name, known.UNIT, _STATUS_FILLER | {"conc"}) or (only_units and not kind)
-        if index in taken or not (is_unit or kind):
-            left = index
-            continue
+        if index not in taken and (is_unit or kind):
+            companions[index] = kind, bool(is_unit)
+    others = [index for index in range(len(header)) if index not in companions]
+    for index, (kind, is_unit) in companions.items():
+        name, alike = header[index], [i for i in companions if names[i] == names[index]]
         named = _named(name) if _named(name) != "no" or "NO" in name or "no" in columns.values else None
         alone = columns.species is not None or index == status or is_called(name, _COMPANION, _STATUS_FILLER)
         repeated = names.count(names[index]) > 1 or not alone
-        about = columns.values.get(named, -1) if named else left if repeated else None
+        about = columns.values.get(named, -1) if named else None
+        if repeated and not named:
+            about = _beside(index, alike, others, taken - values)
         if index == status and about not in values and names.count(names[index]) == 1:
             about = None
         if about is not None and about not in values:
@@ -238,6 +244,23 @@ def _find_companions(
             columns.units.update(dict.fromkeys(values if about is None else [about], index))
         elif statuses and kind:
             columns.statuses.append(Status(index, kind, about))
+
+
+def _beside(index: int, alike: list[int], others: list[int], leading: set[int]) -> int | None:
+    """The column on its left; or on its right, if the first of those `alike` follows the times or the site.
+
+    None for such a first one that is about the whole row, because the last has nothing on its right.
+    """
+
+    def left_of(place: int) -> int:
+        return max((i for i in others if i < place), default=-1)
+
+    if len(alike) > 1 and left_of(alike[0]) in leading:
+        if others[-1] > alike[-1]:
+            return next(i for i in others if i > index)
+        if index == alike[0]:
+            return None
+    return left_of(index)
 
 
 def _status_kind(name: str, header: Row, values: set[int]) -> str | None:

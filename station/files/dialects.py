@@ -19,6 +19,10 @@ IPORT = "Thermo iPort"
 
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?(?![a-z])")
 _OTHER_GAS = re.compile(r"\b(co2?|o3|ozone|so2|pm\d\S*|ch4|nh3)\b")
+_A_THRESHOLD = re.compile(r"limit|grenzwert|threshold|guideline|objective|\brange\b")
+_NO_PLAIN_MEAN = re.compile(
+    r"\b(running|rolling|moving)\b.{0,12}\b(avg|average|mean)|gleitend|glissante|\btype: *m(ax|in)"
+)
 _ABOUT_THE_DOWNLOAD = re.compile(r"export|generated|created|download|printed|\d:\d\d:\d\d|\d{4}.* \d\d?:\d\d")
 _LOCAL = (
     r"\b(lst|lt|[cew]es?t|mes?z|bst|[ecmp][sd]t|ist|time ?zone|ortszeit|lokalzeit|(?:heure|ora) locale|{})\b"
@@ -34,6 +38,7 @@ class Dialect:
     local: bool = False  # the file says that its times are local, but not where
     unit: str | None = None
     written: dt.date | None = None
+    _statistic: str = field(default="", kw_only=True)  # a title that speaks of running means or extremes
     # How a layout is known: by patterns in its titles and its header, both in lower case, the header's
     # names joined by commas, `plain` and then as written. Without a header, by its first line.
     titles: str = ""
@@ -103,6 +108,7 @@ _LAYOUTS = (
         local=True,
         names="statecode,countycode,sitenum",
         sites=("statecode", "countycode", "sitenum", "sitenumber", "poc"),
+        ignored=("state", "unitsofmeasurecode"),
     ),
     Dialect(
         "AQS raw data",
@@ -191,8 +197,18 @@ def recognise(titles: Sequence[Row], header: Row, stamp_names: str, under_stamp:
     )
     if len(set(zones)) == 1 and not re.search(r"bst|summer|daylight|\bdst\b", about_stamps + preamble):
         dialect.zone = zones[0].replace(" ", "")
-    dialect.unit = unit_in("\n".join(line for line in lines if not _OTHER_GAS.search(line)))
+    ours = [line for line in lines if not _OTHER_GAS.search(line) and not _A_THRESHOLD.search(line)]
+    dialect.unit = unit_in("\n".join(ours))
+    dialect._statistic = next(filter(_NO_PLAIN_MEAN.search, ours), "")
     return dialect
+
+
+def _add_footer(dialect: Dialect, footer: Sequence[Row]) -> None:
+    """What lines below the data say of the times counts where nothing above them does."""
+    below = recognise(footer, [], "", "")
+    dialect.stamp = dialect.stamp or below.stamp
+    dialect.zone = dialect.zone or (None if dialect.local else below.zone)
+    dialect.local |= below.local
 
 
 def _written(preamble: str) -> dt.date | None:

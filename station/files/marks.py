@@ -23,7 +23,7 @@ class Mark(IntFlag):
 
 
 GOOD = Mark(0)
-UNITS = ("ppb", "ppm", "ppt", "ug/m3", "mg/m3")
+UNITS = ("ppb", "ppm", "ppt", "ug/m3", "mg/m3", "pphm", "ng/m3", "ugN/m3")
 
 # A legacy code page can turn the micro sign and the raised 3 into any other sign.
 _PER_VOLUME = r"g[ ./_·-]{0,2}(?:per )?n?m(?:\^?-?3|[^\x00-\x7f]|\?)"
@@ -33,6 +33,9 @@ _UNIT_PATTERNS = {
     "ppt": re.compile(r"(?<![a-z])pptv?(?![a-z])|pmol[ /.]mol"),
     "ug/m3": re.compile(rf"(?:[u?]|[^\x00-\x7f]|micro){_PER_VOLUME}|micrograms?[ /](?:per )?cubic|мкг/м3"),
     "mg/m3": re.compile(rf"m{_PER_VOLUME}|мг/м3|milligrams?[ /](?:per )?cubic"),
+    "pphm": re.compile(r"pphm|parts per hundred million"),
+    "ng/m3": re.compile(rf"(?<![a-z])n{_PER_VOLUME}|nanograms?[ /](?:per )?cubic"),
+    "ugN/m3": re.compile(r"(?:[u?]|[^\x00-\x7f])g[ (-]?n\)?(?: ?/ ?| )m(?:\^?-?3|[^\x00-\x7f]|\?)"),
 }
 _CODES = [-200, -99, -99.9, -99.99, -999, -999.9, -999.99, -999.999, -6999, 6999, -7999, 7999, -8888, -32768]
 _NINES = [9999, 9999.9, 9999.99, 99999, 99999.9, 999999]

@@ -20,10 +20,11 @@ from station.files._concentrations import Concentrations, mapped, species_in
 from station.files._days_in_rows import unfolded
 from station.files._questions import Ask, refuse
 from station.files._sites import Sites, named_in
-from station.files._stamp_columns import is_dated, stamp_cells
+from station.files._species import SPECIES
+from station.files._stamp_columns import is_dated, names_a_time, stamp_cells
 from station.files._vocabulary import SITE, is_called
 from station.files.columns import LABELS, _indexes, find_columns, header_score, pollutant
-from station.files.dialects import IPORT, Dialect, _layout, recognise
+from station.files.dialects import IPORT, Dialect, _add_footer, _layout, recognise
 from station.files.marks import unit_in
 from station.files.numbers import NumberReader, is_number
 from station.files.rows import Row, _Grid
@@ -32,6 +33,7 @@ from station.files.table import Hints, Stream, plain, shown
 from station.metrology.units import POLLUTANTS
 
 MAX_ROWS = 12_000_000
+_FOOTER_LINES = 50
 MISSHAPEN, UNDATED = "the wrong number of cells", "no readable date and time"
 _ABOVE, _TEXT = "a place above the header", "text in place of data"
 
@@ -94,6 +96,7 @@ class Scan:
             self._width = min(self._width, Counter(map(len, sample)).most_common(1)[0][0])
         self._width = max(self._width, self.columns.used[-1] + 1)
         self._least_width = self._needed_width(sample)
+        hidden |= {i for row in (self.header, *self._notes) for i, cell in enumerate(row) if unit_in(cell)}
         watched = _statuses.unexplained(self.header[: self._width], sample, hidden, self.dialect)
         watched = (index for index in watched if index not in self.columns.used)
         self._watched = {index: _statuses.Worded() for index in watched}
@@ -104,6 +107,7 @@ class Scan:
         self._concentrations = Concentrations(self, self._notes)
         self._titled = next(filter(None, map(named_in, stream.titles)), None) if not self._padded else None
         self._ends_at: tuple[int, str] | None = None  # the line on which something else begins, and what
+        self._footer: list[Row] = []
         self._arrays: dict[str, array[Any]] = {}
         self.left = Tally()
         self.left.add(_ABOVE, [n for n, row in enumerate(stream.titles, 1) if self._is_data(row)])
@@ -154,6 +158,13 @@ class Scan:
             progress(self.stream.fraction_read())
         self.sites.settle(self.ask, self._titled)
         self._concentrations.settle()
+        _add_footer(self.dialect, self._footer)
+        if title := self.dialect._statistic:
+            self.ask(
+                "statistic",
+                f"its title {shown(title)} speaks of running means or extremes. Download it again as plain "
+                "means, or if that title is about something else, remove it.",
+            )
         if "line" in self._arrays:
             self._judge_words()
 
@@ -219,7 +230,10 @@ class Scan:
                 self._ends_at = line, begun
             stamp = "".join(cells[self.columns.stamp[0] :][:1])
             worded = bool(stamp) and not any(map(str.isdigit, stamp))
-            self.left.add(_TEXT if worded or not any(c[:1].isdigit() for c in cells) else reason, [line])
+            text = worded or not any(c[:1].isdigit() for c in cells)
+            self.left.add(_TEXT if text else reason, [line])
+            if text and len(self._footer) < _FOOTER_LINES:
+                self._footer.append(cells)
 
     def _begins(self, cells: Row) -> str | None:
         """What a row begins that is not more of the same table. It does no harm if no data follow."""
@@ -227,11 +241,11 @@ class Scan:
             return f"another site, {shown(site)}"
         if any(map(is_number, cells)) or (len(cells) < self._width and header_score(cells, {}) < 3):
             return None
-        names = (
-            any(pollutant(cell, self.options.pollutants) for cell in cells) and header_score(cells, {}) > 1
-        )
-        units = any(unit_in(cells[i]) for i in self.columns.values.values() if i < len(cells))
-        return "a table with other columns or units" if names or units else None
+        above = [cells[i] for i in self.columns.values.values() if i < len(cells)]
+        score, first = header_score(cells, {}), "".join(cells[self.columns.stamp[0] :][:1])
+        names = score > 1 and any(pollutant(cell, SPECIES) for cell in cells)
+        timed = score > 0 and any(above) and names_a_time(first)
+        return "a table with other columns or units" if names or timed or any(map(unit_in, above)) else None
 
     def _species(self, cell: str) -> int:
         """Its place among the pollutants to read, or -1."""
@@ -284,7 +298,8 @@ class Scan:
             if unknown:
                 first = next(number for cell, number in column.cells.items() if cell.strip() == unknown[0])
                 line = int(self._view("line")[np.argmax(column.numbers == first)])
-                _statuses.ask_about_statuses(self.header, status.index, unknown, line, self.ask)
+                usual = column.commonest(rows)
+                _statuses.ask_about_statuses(self.header, status.index, unknown, usual, line, self.ask)
             for key in about:
                 own = columns.species is None or self._view("species") == options.pollutants.index(key)
                 self._view(f"{key} marks")[:] |= marks * own
