@@ -77,6 +77,16 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str | Caution]:
         gas = logbook.cylinders(history, event.at).get("calibration")
         if gas and gas.fact.expires is not None and gas.fact.expires <= event.at:
             yield f"the certificate of the calibration gas (event {gas.id}) had expired by then."
+    if isinstance(fact, ev.Calibration | ev.Converter):
+        corrected: set[int] = set()
+        for epoch in history.epochs:
+            if event.id in (*epoch.calibrations, *epoch.converter_tests):
+                corrected |= {other.id for other in history.corrections_in(epoch.start, epoch.end)}
+        for number in sorted(corrected):
+            yield Caution(
+                f"correction {number} is applied on top of this result.",
+                f"If both mend the same error: station retract {number}",
+            )
     if isinstance(fact, ev.Repair | ev.Swap) and all(c.at < event.at for c in history.calibrations):
         yield Caution("a calibration is now due.", "`station due` lists what else.")
     if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:

@@ -19,34 +19,42 @@ class Effect(NamedTuple):
 
     term: str  # of the uncertainty budget
     size: float  # as the test found it
-    left: float  # in the values at the time of the test, after the adjustment that they already have
+    left: float  # in the values, after the adjustment that they already have
     channel: str | None = None  # that a correction would take; None where no factor or offset describes it
     absolute: bool = False
 
     def ppb(self, level: float, left: bool = False) -> float:
         return (self.left if left else self.size) * (1 if self.absolute else level)
 
+    def after(self, correction: ev.Correction) -> Effect:
+        if not self.channel or correction.channel not in (self.channel, "both"):
+            return self
+        if self.absolute:
+            return self._replace(left=self.left * correction.factor + correction.offset)
+        return self._replace(left=(1 + self.left) * correction.factor - 1)
 
-def effects(history: History, event: Event[Any]) -> list[Effect]:
-    return [effect for effect in _effects(history, event) if abs(effect.size) > 1e-9]
+
+def effects(history: History, event: Event[Any], t: float) -> list[Effect]:
+    """For the values at `t`. A line that moves is taken to follow the error as well as it did at the test."""
+    return list(_effects(history, event, t))
 
 
-def _effects(history: History, event: Event[Any]) -> Iterator[Effect]:
+def _effects(history: History, event: Event[Any], t: float) -> Iterator[Effect]:
     match fact := event.fact:
         case ev.ZeroSpan(response=ev.Response() as now):
             yield from _of_a_check(history, event, now)
         case ev.Calibration() | ev.Adjustment() if fact.found:
             yield from _of_a_calibration(history, event)
         case ev.Converter(efficiency_percent=float(percent)):
-            used = history.epoch_at(event.at - _JUST_BEFORE_S).efficiency
+            used = history.epoch_at(t).efficiency
             yield Effect("converter_change", percent / 100 - 1, percent / 100 / used - 1, "no2")
         case ev.LackOfFit():
             yield _uncorrected("lack_of_fit", (fact.worst_percent or 0) / 100)
             yield _uncorrected("lack_of_fit_at_zero", fact.at_zero or 0, absolute=True)
         case ev.EnteredTest(results=results):
-            # A gas that moved may have hidden as much drift of the analyser from the checks.
-            yield _uncorrected("zero_drift", results.get("zero_ppb", 0), absolute=True)
-            yield _uncorrected("span_drift", results.get("span_change_percent", 0) / 100)
+            # A gas that moved may have hidden as much drift of the analyser, the other way, from the checks.
+            yield _uncorrected("zero_drift", -results.get("zero_ppb", 0), absolute=True)
+            yield _uncorrected("span_drift", -results.get("span_change_percent", 0) / 100)
             yield _uncorrected("manifold_pressure", results.get("pressure_effect_percent", 0) / 100)
             yield _uncorrected(f"{fact.test}_loss", max(-fact.loss_percent / 100, -0.99), "no2")
 

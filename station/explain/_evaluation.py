@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import shlex
 from collections import defaultdict
@@ -13,8 +14,10 @@ import numpy as np
 from station._verified import verification
 from station.errors import InputError
 from station.explain._effects import Effect, effects
+from station.explain._remaining import Stretch, answers, same_doubt, stretches
 from station.logbook import awaiting, entry
 from station.metrology import events as ev
+from station.metrology._timeline import Failure
 from station.metrology.budget import HOURLY_LIMIT_PPB, OBJECTIVE_PERCENT, ROOT_3, expanded_percent, ranked
 from station.metrology.events import Event
 from station.metrology.history import History
@@ -26,6 +29,7 @@ from station.times import iso
 
 _MASS = UG_PER_PPB["no2"]
 _WORTH_CORRECTING_PPB = 0.05  # at the hourly limit
+_APART_PPB = 1.0  # likewise
 
 
 def evaluation(ops: Operations, number: int, analyser: str | None = None) -> dict[str, Any]:
@@ -51,16 +55,18 @@ def evaluation(ops: Operations, number: int, analyser: str | None = None) -> dic
             }
         start, end = min(f.start for f in failures), max(f.end for f in failures)
         until = max(min(end, max(ops.now(), event.at)), start)
-        found = effects(history, failures[0].event)
-        uncertainty = _uncertainty(history, start, until, found)
+        found, run = effects(history, failures[0].event, start), same_doubt(history, failures)
+        parts = list(stretches(ops.store, history, run, start, until))
+        uncertainty = _uncertainty(history, parts)
+        notes = [*_advice(history, run, parts), *_notes(history, event, end, found, uncertainty)]
         return {
             "event": shown,
             "failed": True,
             "affected": _affected(ops, event.analyser, start, until) | {"continues": end == math.inf},
-            "effect": _effect(found),
+            "effect": _effect(found, parts),
             "uncertainty": uncertainty,
-            "commands": _commands(ops, event, start, until, found),
-            "notes": list(_notes(history, event, end, found, uncertainty["default_budget"])),
+            "commands": _commands(ops, event, start, until, parts),
+            "notes": notes,
         }
 
 
@@ -84,11 +90,12 @@ def _worst(found: Sequence[Effect], left: bool) -> dict[str, float]:
     sizes = defaultdict(list)
     for effect in found:
         sizes[effect.term].append(effect.ppb(HOURLY_LIMIT_PPB, left))
-    return {term: max(ppb, key=abs) for term, ppb in sizes.items()}
+    return {term: worst for term, ppb in sizes.items() if abs(worst := max(ppb, key=abs)) > 1e-9}
 
 
-def _effect(found: Sequence[Effect]) -> dict[str, Any]:
-    terms, left = _worst(found, False), sum(_worst(found, True).values())
+def _effect(found: Sequence[Effect], parts: Sequence[Stretch]) -> dict[str, Any]:
+    terms = _worst(found, False)
+    left = max((sum(_worst(part.effects, True).values()) for part in parts), key=abs)
     return {
         "level_ppb": HOURLY_LIMIT_PPB,
         "ppb": sum(terms.values()),
@@ -100,14 +107,12 @@ def _effect(found: Sequence[Effect]) -> dict[str, Any]:
     }
 
 
-def _uncertainty(history: History, start: float, end: float, found: Sequence[Effect]) -> dict[str, Any]:
-    """Annex F for the worst part of the time, with each term at least what the test leaves uncorrected."""
-    epochs, budgets = history.epochs_in(start, end) or [history.epoch_at(start)], []
-    for epoch in epochs:
-        terms = _budget_at(
-            history, (max(epoch.start, start) + min(epoch.end, end)) / 2, "hourly", HOURLY_LIMIT_PPB
-        )
-        for term, ppb in _worst(found, True).items():
+def _uncertainty(history: History, parts: Sequence[Stretch]) -> dict[str, Any]:
+    """Annex F for the worst part of the time, with each term at least what the tests leave uncorrected."""
+    budgets = []
+    for part in parts:
+        terms = _budget_at(history, (part.start + part.end) / 2, "hourly", HOURLY_LIMIT_PPB)
+        for term, ppb in _worst(part.effects, True).items():
             terms[term] = np.maximum(terms.get(term, 0.0), abs(ppb) / ROOT_3)
         budgets.append(terms)
     worst = max(budgets, key=lambda terms: expanded_percent(terms, HOURLY_LIMIT_PPB))
@@ -117,12 +122,12 @@ def _uncertainty(history: History, start: float, end: float, found: Sequence[Eff
         "expanded_percent": percent,
         "objective_percent": OBJECTIVE_PERCENT,
         "meets": percent <= OBJECTIVE_PERCENT,
-        "default_budget": any(epoch.method.performance is None for epoch in epochs),
+        "default_budget": any(history.method_at(part.start).performance is None for part in parts),
     }
 
 
 def _commands(
-    ops: Operations, event: Event[Any], start: float, end: float, found: Sequence[Effect]
+    ops: Operations, event: Event[Any], start: float, end: float, parts: Sequence[Stretch]
 ) -> dict[str, list[str]]:
     whose = f" --analyser {shlex.quote(event.analyser)}" if len(ops.config.analysers) > 1 else ""
     reason = f'{whose} --reason "evaluation of event {event.id}"'
@@ -133,8 +138,15 @@ def _commands(
 
     since = max(math.floor(start), ops.store.progress.kept_from(event.analyser))
     waits = any(other.id == event.id for other in awaiting(ops.history(event.analyser)))
+    correct = []
+    for lines, alike in itertools.groupby(parts, key=lambda part: list(_corrections(part.effects))):
+        joined = list(alike)
+        for options in lines:
+            correct += over(
+                "correct", max(since, math.floor(joined[0].start)), math.floor(joined[-1].end), options
+            )
     return {
-        "correct": [line for options in _corrections(found) for line in over("correct", since, end, options)],
+        "correct": correct,
         "invalidate": over("invalidate", since, end),
         "accept": [f"station accept {event.id}{reason}"] * waits
         + over("verify", floor_to(start, HOUR), min(ceil_to(end, HOUR), floor_to(ops.now(), HOUR))),
@@ -158,20 +170,52 @@ def _corrections(found: Sequence[Effect]) -> Iterator[str]:
         yield f" --channel {names[0] if len(names) == 1 else 'both'}{options}"
 
 
-def _notes(
-    history: History, event: Event[Any], end: float, found: Sequence[Effect], default: bool
-) -> Iterator[str]:
-    if any(_corrections(found)):
+def _advice(history: History, run: Sequence[Failure], parts: Sequence[Stretch]) -> Iterator[str]:
+    """On correcting."""
+    made = history.corrections_in(parts[0].start, parts[-1].end)
+    correctable = [part for part in parts if any(e.channel and abs(e.size) > 1e-9 for e in part.effects)]
+    if offered := [part for part in parts if any(_corrections(part.effects))]:
         yield "The correction takes the error to have lasted all that time. Shorten it if you know better."
-    elif any(effect.channel for effect in found):
-        yield "The calibrations already correct this time, so nothing is left for `station correct`."
-    else:
+    elif not correctable:
         yield "No factor or offset describes this error, so `station correct` cannot remove it."
+    else:
+        which = "corrections" if any(answers(event, run) for event in made) else "calibrations"
+        yield f"The {which} already correct this time, so nothing is left for `station correct`."
+    if any(part.finished for part in offered):
+        yield (
+            "The station does not adjust imported means, or NO2 that came without its channels. "
+            "Do not correct them if their source has already done so."
+        )
+    if correctable and len(correctable) < len(parts):
+        yield "No correction is offered across a repair, which may have changed the error."
+    if len(run) > 1:
+        yield (
+            f"This time has {len(run)} failures, from event {run[0].event.id} to event {run[-1].event.id}. "
+            "What is still in the values, the uncertainty and the corrections take in all of them."
+        )
+    for event in made:
+        if answers(event, run):
+            yield f"Correction {event.id} is counted in what is still in the values."
+        else:
+            yield (
+                f"Correction {event.id} also applies to this time. It is not counted, since its reason does "
+                f'not name "event {run[-1].event.id}". If it is for this error, do not correct again.'
+            )
+
+
+def _notes(
+    history: History, event: Event[Any], end: float, found: Sequence[Effect], uncertainty: dict[str, Any]
+) -> Iterator[str]:
+    if isinstance(event.fact, ev.EnteredTest) and event.fact.test == "check-gases":
+        yield "A check gas adjusts no value. The effect is the drift that it may have hidden from the checks."
+    gains = [e.ppb(HOURLY_LIMIT_PPB) for e in found if e.channel and e.term == "span_drift"]
+    if gains and max(gains) - min(gains) > _APART_PPB:
+        yield "The effect is the worse channel's. The two differ, so the error of NO2 also depends on the NO."
     if end == math.inf:
         yield "The doubt lasts until the cause is put right. `station due` gives the command."
         if isinstance(event.fact, ev.ZeroSpan | ev.Calibration):
             yield "Calibrate first: an applied calibration corrects this time itself. Then evaluate again."
     jumps = (jump for epoch in history.epochs_in(event.at - 1, event.at) for jump in epoch.jumps)
     yield from (f"{text[0].upper()}{text[1:]}." for text in dict.fromkeys(jump.text for jump in jumps))
-    if default:
+    if uncertainty["default_budget"]:
         yield "Without a performance file the budget rests on the standard's limits, and is too large."

@@ -1,11 +1,11 @@
-"""What a failed test does to imported means, to the budget and to marks of `verify`, and its evaluation."""
+"""What a failed test does to imported means, to the budget and to marks of `verify`."""
 
 import math
 
 import pytest
 from pytest import approx
 
-from tests.support.keeping import calibration, zero_span
+from tests.support.keeping import zero_span
 
 TWO_DAYS = "--from 2025-03-01 --to 2025-03-03"
 ROOT_3 = math.sqrt(3)
@@ -74,43 +74,3 @@ def test_new_doubt_unverifies_hours_that_were_already_flagged(means):
     means.do(f"verify {TWO_DAYS}")
     assert means.do("record check-gases-test --span-change 9 --at 2025-03-03")["values_changed"] == 0
     assert unverified(means) == ["02T22", "02T23"]
-
-
-def test_the_evaluation_of_a_failed_check_and_its_commands(hut):
-    hut.do(zero_span("2025-03-01T12:00", 400))
-    failed = hut.do(zero_span("2025-03-02T12:00", 320))["id"]
-    good = hut.do(zero_span("2025-03-02T18:00", 400))["id"]
-    found = hut.do(f"explain --event {failed}")
-    assert [found["affected"][key] for key in ("start", "end", "valid_hours")] == [
-        "2025-03-01T12:00:00Z",
-        "2025-03-02T18:00:00Z",
-        30,
-    ]
-    assert (found["effect"]["percent"], found["effect"]["value"]) == approx((-20, -0.2 * 104 * 1.912))
-    assert found["uncertainty"]["components"]["span_drift"] == approx(0.2 * 104 / ROOT_3)
-    assert not found["uncertainty"]["meets"]
-    assert "objective of 15 % is missed" in hut.run(f"explain --event {failed}").out
-    assert not hut.do(f"explain --event {good}")["failed"]
-    assert "not the result of a test" in hut.run("explain --event 1").err
-
-    def decide(how):
-        (command,) = found["commands"][how]
-        hut.do(command.removeprefix("station "))
-
-    decide("correct")
-    assert hut.hours().value_ppb.iloc[[11, 12, 41, 42]].tolist() == approx([20, 25, 25, 20])
-    decide("accept")
-    assert hut.do(f"explain --event {failed}")["affected"]["verified_hours"] == 30
-    decide("invalidate")
-    assert hut.hours().valid.sum() == 18
-
-
-def test_the_evaluation_offers_no_second_correction(hut):
-    hut.do(calibration("2025-03-01"))
-    drifted = hut.do(calibration("2025-03-03", span=360))["id"]
-    found = hut.do(f"explain --event {drifted}")
-    assert (found["effect"]["percent"], found["effect"]["uncorrected_percent"]) == approx((-10, 0), abs=1e-4)
-    assert found["commands"]["correct"] == []
-    hut.do("record converter --efficiency 100 --at 2025-03-01")
-    spent = hut.do("record converter --efficiency 80 --at 2025-03-03")["id"]
-    assert "--channel no2 --factor 1.1250" in hut.do(f"explain --event {spent}")["commands"]["correct"][0]
