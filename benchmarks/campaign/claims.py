@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.campaign.daemon import overruns
 from benchmarks.campaign.hut import AIR, ANALYSERS, POLL_S, STATION
 from station import derive
 from station.metrology.events import PollingStarted, of_kind
@@ -132,16 +133,19 @@ def errors_at(steps, t):
     return errors[np.searchsorted(times, t) - 1]
 
 
-def lost_s(life, served, stamps, outages, steps):
+def lost_s(life, served, stamps, outages, steps, late=()):
     """How long before the end of a life the analyser gave the oldest reading that the store lacks.
 
     A life's first poll is off the grid, and no sample. Nor need one be whose wire was failing, or that
-    met a step of the clock. One that a wrong clock stamped must be kept all the same.
+    met a step of the clock, and the `late` end of a slow poll belongs to the stamp before. One that a wrong
+    clock stamped must be kept all the same.
     """
     t = served[(served >= life.ready) & (served <= life.ended)]
     t = t[t >= t[0] + POLL_S] if len(t) else t
     for start, end in (*outages, *((at, at) for at, _ in steps)):
         t = t[(t < start - POLL_S) | (t > end + RECONTACT_S)]
+    for start, end in late:
+        t = t[(t < start) | (t > end)]
     lost = t[~np.isin((t + errors_at(steps, t)) // POLL_S * POLL_S, stamps)]
     return life.ended - lost[0] if len(lost) else 0.0
 
@@ -149,7 +153,13 @@ def lost_s(life, served, stamps, outages, steps):
 def costs_s(store, hut, lives, steps):
     """For each life, of the analyser that lost most."""
     facts = [
-        (np.array(model.served), polled_stamps(store, name), hut.outages.get(name, ()), steps)
+        (
+            np.array(model.served),
+            polled_stamps(store, name),
+            hut.outages.get(name, ()),
+            steps,
+            overruns(hut.path, name),
+        )
         for name, model in hut.models.items()
     ]
     return [max(lost_s(life, *one) for one in facts) for life in lives]

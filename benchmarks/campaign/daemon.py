@@ -12,9 +12,10 @@ import sqlite3
 import threading
 
 from benchmarks.campaign.clock import SkippingClock
+from benchmarks.campaign.hut import POLL_S
 from station import derive
 from station.config import load_config
-from station.daemon import main
+from station.daemon import acquisition, main
 from station.daemon.logs import set_up_logs
 from station.store.samples import SampleStore
 
@@ -47,11 +48,20 @@ def log_of(path):
     return path.with_name("station.log")
 
 
+def overruns(path, name):
+    """The true time that an analyser's polls took beyond their own interval, as they do on a busy machine."""
+    notes = path.with_name(f"{name}.overruns")
+    return (
+        [tuple(map(float, line.split())) for line in notes.read_text().splitlines()] if notes.exists() else []
+    )
+
+
 def _live(path, time, probe):
     os.dup2(os.open(log_of(path), os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
     probe.parent = os.getppid()
     set_up_logs()
     _watch(probe, time)
+    _note_overruns(path, time)
     asyncio.run(_run(load_config(path), SkippingClock(time)))
 
 
@@ -59,6 +69,20 @@ async def _run(config, clock):
     ticking = asyncio.create_task(clock.run())
     await main.run_until_stopped(config, clock)
     ticking.cancel()
+
+
+def _note_overruns(path, time):
+    poll = acquisition._poll
+
+    async def timed(station, live, stamp):
+        due = time.now() + min(max((stamp // POLL_S + 1) * POLL_S - time.wall(), 0), POLL_S)
+        polled = await poll(station, live, stamp)
+        if time.now() > due:
+            with path.with_name(f"{live.id}.overruns").open("a") as notes:
+                print(due, time.now(), file=notes)
+        return polled
+
+    acquisition._poll = timed
 
 
 def _watch(probe, time):

@@ -28,6 +28,7 @@ AIMS = ("start-up", "any moment", "computing", "check", "sealing", "any moment",
 STORE_FAULTS = ("deleted log", "deleted store", "replaced store")
 STORE_FAULT_EVERY = 3  # of the lives that may be killed at any moment
 RENAME_EVERY = 200  # lives; each sends the analyser's whole history again
+PROGRESS_EVERY = 25
 STEPS_S = (10 * MINUTE, HOUR, DAY, 730 * DAY)
 MOST_WRITES = {"storing": 3, "sealing": 6, "computing": 100}  # how far into a job an aimed kill may come
 PATIENCE_S = 120  # real seconds
@@ -64,6 +65,8 @@ class Ordeal:
                 with self._renamed() if number % RENAME_EVERY == 13 else contextlib.nullcontext():
                     async with self._living():
                         await self._await_moment(aim, chance)
+                if number % PROGRESS_EVERY == PROGRESS_EVERY - 1:
+                    print(f"kill {number + 1} of {times} at {time.strftime('%T')}", flush=True)
                 down_s = chance.choices((10, QUARTER, 3 * HOUR), (85, 14, 1))[0]
                 self.time.offset += chance.uniform(0, down_s)
             self._calm = True
