@@ -53,14 +53,19 @@ def rename(ops: Operations, old: str, new: str, by: str) -> Event[Fact]:
             raise InputError(
                 f"'{printable(new[:64])}' is not configured. {nearest(new[:64], ops.config.methods)}"
             )
+        if (was := ops.history(old).kind) is not (kind := ops.config.methods[new].kind):
+            raise InputError(
+                f"{old} measured {was.label}, and {new} measures {kind.label}, so they cannot be one "
+                f"analyser. Run `station retire {old}`."
+            )
         _refuse_overlap(ops, old, new)
         _bound_later_settings(ops, old, new)
         _move_samples(ops, old, new)
         store._diagnostics.rename(old, new)
         spans = {seconds: store.progress.coverage(old, seconds) for seconds in (QUARTER, HOUR)}
         for name, value in db.run("SELECT name, value FROM mark WHERE name NOT LIKE 'cursor:%'"):
-            if (kind := name.removesuffix(f":{old}")) != name:
-                store.progress.set(f"{kind}:{new}", max(value, store.progress.get(f"{kind}:{new}", value)))
+            if (mark := name.removesuffix(f":{old}")) != name:
+                store.progress.set(f"{mark}:{new}", max(value, store.progress.get(f"{mark}:{new}", value)))
                 db.run("DELETE FROM mark WHERE name = ?", name)
         db.run(
             "DELETE FROM value WHERE analyser = ? AND (period, start) IN "

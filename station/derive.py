@@ -15,10 +15,10 @@ from station.metrology import _screening, averages
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period, Series, Values, ceil_to, edges, floor_to
-from station.metrology.quarters import finished, quarters
-from station.metrology.samples import Ints, Samples, State
+from station.metrology.quarters import _own_means, finished, quarters
+from station.metrology.samples import Ints, Means, Samples, State
 from station.metrology.spans import overlapping
-from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
+from station.metrology.units import DAY, HOUR, QUARTER
 from station.store import Store
 from station.store.progress import Stage, Stale
 
@@ -86,29 +86,43 @@ def usable_samples(store: Store, analyser: str, history: History, start: float, 
     """What the values of [start, end) are made from, with the samples on either side that bear on them."""
     until = max(end, min(end + _screening.ahead_s(history), store.progress.closed(analyser)))
     parts: list[Samples] = []
+    unusable = (State.DOUBLED | State.FINISHED).value
     for reach in _screening.reaches_s(history):
         samples = store.samples.read(analyser, start - reach, until, history.imports)
-        doubled = samples.state & State.DOUBLED.value
-        parts.insert(0, samples[doubled == 0] if doubled.any() else samples)
+        aside = samples.state & unusable
+        parts.insert(0, samples[aside == 0] if aside.any() else samples)
         until = start - reach
         if _screening.suffices(samples := Samples.join(parts), until, start, history):
             break
     return samples
 
 
+def _finished_means(
+    store: Store, analyser: str, history: History, seconds: int, start: int, end: int
+) -> list[Means]:
+    """The instrument's own and those of files, each where there are any."""
+    found = []
+    if seconds == HOUR and not history.kind.is_gas:
+        own = store.samples.read(analyser, start, end, ())
+        kept = own.state & (State.DOUBLED | State.FINISHED).value == State.FINISHED.value
+        found.append(_own_means(own[kept], history))
+    if history.imports:
+        found.append(store.samples.means(analyser, seconds, start, end, history.imports))
+    return [means for means in found if len(means.start)]
+
+
 def compute(store: Store, analyser: str, history: History, start: int, end: int) -> dict[Period, Values]:
     """Every quarter-hour and hour between two whole hours, from the facts alone."""
 
-    def with_imported(values: Values, seconds: int) -> Values:
-        if history.imports:
-            means = store.samples.means(analyser, seconds, start, end, history.imports)
-            for pollutant, series in finished(means, history).items() if len(means.start) else ():
+    def with_finished(values: Values, seconds: int) -> Values:
+        for means in _finished_means(store, analyser, history, seconds, start, end):
+            for pollutant, series in finished(means, history).items():
                 values[pollutant].put(series[~np.isnan(means.ppb[pollutant])])
         return values
 
     samples = usable_samples(store, analyser, history, start, end)
-    by_quarter = with_imported(quarters(samples, history, start, end), QUARTER)
-    return {"quarter": by_quarter, "hour": with_imported(averages.hours(by_quarter, history), HOUR)}
+    by_quarter = with_finished(quarters(samples, history, start, end), QUARTER)
+    return {"quarter": by_quarter, "hour": with_finished(averages.hours(by_quarter, history), HOUR)}
 
 
 def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple[float, dict[Period, Values]]:
@@ -125,7 +139,7 @@ def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple
         values = compute(store, analyser, history, start, end)
         periods: dict[Period, int] = {"quarter": QUARTER, "hour": HOUR}
         for period, seconds in periods.items():
-            starts = values[period]["no"].start
+            starts = values[period][history.kind.main].start
             due = _due(store, analyser, starts, starts + seconds, seconds)
             computed[period] = {pollutant: series[due] for pollutant, series in values[period].items()}
         done_until = end
@@ -172,7 +186,7 @@ def _calendar_hours(store: Store, analyser: str, history: History, start: int, e
 
     def stored(period: Period, since: int, until: int) -> Values:
         starts = np.arange(since, until, SECONDS[period])
-        values = {p: Series.blank(starts, Flag.MISSING_DATA) for p in POLLUTANTS}
+        values = {p: Series.blank(starts, Flag.MISSING_DATA) for p in history.kind.pollutants}
         for pollutant, series in store.values.series(analyser, period, since, until).items():
             values[pollutant].put(series)
         return values
@@ -191,12 +205,12 @@ def _calendar_hours(store: Store, analyser: str, history: History, start: int, e
 
 def withdraw_misplaced(store: Store, analyser: str, now: float, cause: int) -> None:
     """After the UTC offset has changed, give the days and years of the old one a last, empty revision."""
-    offset = store.events.history(analyser).utc_offset_s
+    offset, kind = store.events.history(analyser).utc_offset_s, store.events.history(analyser).kind
     periods: tuple[Period, ...] = ("day", "year")
     for period in periods:
-        starts = store.values.series(analyser, period)["no"].start
+        starts = store.values.series(analyser, period)[kind.main].start
         misplaced = starts[(starts + offset) % DAY != 0]
-        blank = {pollutant: Series.blank(misplaced, Flag.WITHDRAWN) for pollutant in POLLUTANTS}
+        blank = {pollutant: Series.blank(misplaced, Flag.WITHDRAWN) for pollutant in kind.pollutants}
         store.values.put(analyser, {period: blank}, now, cause)
 
 

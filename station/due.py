@@ -80,8 +80,9 @@ def due(
 
 def items(history: History, method: Method) -> list[Item]:
     """`method` has the intervals, so that a change of the configuration shows at once."""
-    checks = [_check(check, history, method) for check in ev.CHECKS]
-    return [*checks, *(_test(test, history, method) for test in TEST_RESULTS), *_gases(history)]
+    checks = [_check(check, history, method) for check in method.kind.checks]
+    tests = [_test(test, history, method) for test in TEST_RESULTS if method.kind.is_gas]
+    return [*checks, *tests, *_gases(history)]
 
 
 def _check(check: ev.Check, history: History, method: Method) -> Item:

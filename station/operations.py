@@ -36,6 +36,16 @@ class Operations:
     def __init__(self, config: Config, store: Store, now: Callable[[], float] = time.time) -> None:
         self.config, self.store, self.now = config, store, now
         store.events.limits = {analyser.id: analyser.limits for analyser in config.analysers}
+        store.events._measures = {analyser.id: analyser.measures for analyser in config.analysers}
+
+    def _refuse_other_kinds(self) -> None:
+        """One gas's samples and calibrations would pass for another's."""
+        for analyser in self.config.analysers:
+            if (stored := self.history(analyser.id).kind.name) != analyser.measures:
+                raise InputError(
+                    f'the store has {analyser.id} with measures = "{stored}", and the configuration with '
+                    f'"{analyser.measures}". Set that back, or give the new analyser an id of its own.'
+                )
 
     def history(self, analyser: str) -> History:
         return self.store.events.history(analyser)
@@ -135,6 +145,7 @@ class Operations:
 
     def adopt_settings(self, analyser: str, spans: list[Span], by: str = "") -> None:
         """Put the configuration's settings in force over `spans`, or over all time in an empty store."""
+        self._refuse_other_kinds()
         if not self.store.progress.coverage(analyser, HOUR):
             spans = [(-math.inf, math.inf)]
         for start, end in spans:

@@ -34,6 +34,7 @@ def opened(path: Path | None) -> Iterator[Operations]:
     with Store(folder) as store:
         # The daemon's clock is the station's, and in a simulation it is not the system's.
         operations = Operations(config, store, lambda: time.time() + (ahead if abs(ahead) > 1 else 0))
+        operations._refuse_other_kinds()
         if not running:
             operations.close()
         operations.refresh()

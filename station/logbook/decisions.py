@@ -50,7 +50,14 @@ def correct(
         figures.get(key) for key in ("offset", "uncertainty_percent", "uncertainty_ppb")
     ):
         raise InputError("this correction would change nothing. Give --factor, --offset or an uncertainty.")
-    span = span_of(ops, start, end, AHEAD_S)
+    span, kind = span_of(ops, start, end, AHEAD_S), ops.config.analyser(analyser).kind
+    channel = figures.get("channel", "both")
+    if channel == "both" and len(kind.pollutants) == 1:
+        figures["channel"] = kind.main
+    elif channel not in kind.pollutants and not (channel == "both" and kind.has_converter):
+        raise InputError(
+            f"this analyser measures {kind.label}. Give --channel {' or '.join(kind.pollutants)}."
+        )
     return enter(ops, analyser, ev.Correction, None, by, **span, **figures, reason=_required(reason))
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from station.metrology import events as ev
+from station.metrology._measures import NOX, SUBSTANCES, Substance
 from station.metrology.events import Event, Fact, Verdict
 from station.text import printable
 from station.times import iso
 
-NAMES = {"no": "NO", "no2": "NO2", "nox": "NOx"}
+NAMES: dict[str, str] = {name: substance.label for name, substance in SUBSTANCES.items()}
 _VERDICTS = {Verdict.PASS: "passed", Verdict.FAIL: "failed", Verdict.NONE: "has no verdict"}
 
 
@@ -31,11 +32,12 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
             title = "Zero and span check"
             figures = [_response(fact.response)] if fact.response else []
             figures += [
-                f"{NAMES[channel]} drift {drift.zero:+z.1f} ppb and {drift.span_percent:+z.1f} %"
+                f"{NAMES[channel]} drift {SUBSTANCES[channel].text(drift.zero, '+z.1f')} "
+                f"and {drift.span_percent:+z.1f} %"
                 for channel, drift in fact.drift.items()
             ]
         case ev.Calibration():
-            title = f"Calibration with {fact.gas:g} ppb"
+            title = f"Calibration with {_gas(fact.found).text(fact.gas, 'g')}"
             figures = [f"found {_response(fact.found)}"] if fact.found else []
             figures += [f"left {_response(fact.left)}"] if fact.left else []
         case ev.Converter():
@@ -56,9 +58,17 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
     return f"{title} {_VERDICTS[fact.verdict]}{': ' if details else ''}{details}"
 
 
+def _gas(response: ev.Response | None) -> Substance:
+    return SUBSTANCES[response.channels[0]] if response else NOX.gas
+
+
 def _response(response: ev.Response) -> str:
-    zero, span = response.zero, response.span
-    return f"NO {zero.no:z.1f} and {span.no:z.1f}, NOx {zero.nox:z.1f} and {span.nox:z.1f} ppb"
+    gas, ends = _gas(response), (response.zero, response.span)
+    each = (
+        f"{NAMES[channel]} {' and '.join(gas.figure(getattr(end, channel)) for end in ends)}"
+        for channel in response.channels
+    )
+    return f"{', '.join(each)} {gas.gas_unit}"
 
 
 def _other(fact: Fact) -> str:
@@ -70,7 +80,8 @@ def _other(fact: Fact) -> str:
         case ev.CheckEnded():
             return f"Test gas of event {fact.started} is off"
         case ev.Adjustment():
-            found = f"; found {_response(fact.found)} on {fact.gas:g} ppb" if fact.found else ""
+            gas = _gas(fact.found).text(fact.gas, "g")
+            found = f"; found {_response(fact.found)} on {gas}" if fact.found else ""
             return f"Adjusted at the front panel{found}"
         case ev.Change():
             return f"Sample {fact.part} changed"
@@ -110,9 +121,12 @@ def _decision(fact: ev.Span) -> str:
     match fact:
         case ev.Correction():
             of_factor = f" +- {fact.uncertainty_percent:g} %" if fact.uncertainty_percent else ""
-            of_offset = f" +- {fact.uncertainty_ppb:g}" if fact.uncertainty_ppb else ""
-            what = NAMES.get(fact.channel, "NO and NOx")
-            return f"{what} corrected (x {fact.factor:g}{of_factor}, {fact.offset:+g}{of_offset} ppb)"
+            gas = NOX.gas if fact.channel == "both" else SUBSTANCES[fact.channel]
+            of_offset = f" +- {gas.figure(fact.uncertainty_ppb, 'g')}" if fact.uncertainty_ppb else ""
+            offset = f"{gas.figure(fact.offset, '+g')}{of_offset} {gas.gas_unit}"
+            return (
+                f"{NAMES.get(fact.channel, 'NO and NOx')} corrected (x {fact.factor:g}{of_factor}, {offset})"
+            )
         case ev.Overruling():
             return f"Screening overruled ({', '.join(fact.rules) or 'every rule'})"
         case ev.Verified():

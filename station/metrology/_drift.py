@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from station.metrology import _proof
 from station.metrology import events as ev
 from station.metrology._lines import calibration_drift
-from station.metrology._proof import CHANNELS, Channel
+from station.metrology._measures import SUBSTANCES, Pollutant
 from station.metrology.criteria import Limits
 from station.metrology.events import Event, Verdict
 from station.metrology.formulas import detection_limit
@@ -59,10 +59,10 @@ def judged_zero_span(
     # A check stored without what proves its gas cannot gain a verdict.
     if not (now := fact.response) or (fact.findings and _without_proof(fact)):
         return fact
-    spanned: list[Channel] = ["no", "nox"] if fact.span_gas == "NO" else ["nox"]
+    spanned = now.channels[fact.span_gas == "NO2" :]
     zero_baseline = zero_baseline or baseline
     first, first_zero = (event.fact.response if event else None for event in (baseline, zero_baseline))
-    expected = first or (_proof.ideal(fact.gas_ppb) if fact.gas_ppb else None)
+    expected = first or (_proof.ideal(fact.gas_ppb, now.channels) if fact.gas_ppb else None)
     compared: dict[str, object] = {
         "baseline": baseline and baseline.id,
         "zero_baseline": zero_baseline.id if zero_baseline and zero_baseline != baseline else None,
@@ -70,7 +70,7 @@ def judged_zero_span(
     if doubts := list(_proof.absent(now, spanned, expected, fact.air, limits)):
         return _judged(fact, Verdict.NONE, doubts, drift={}, **compared)
 
-    moved = {c: getattr(now.zero, c) - getattr(first_zero.zero, c) for c in CHANNELS} if first_zero else {}
+    moved = {c: getattr(now.zero, c) - getattr(first_zero.zero, c) for c in now.channels if first_zero}
     drift = {c: _drift(c, first, now).model_copy(update={"zero": moved[c]}) for c in spanned} if first else {}
     failures = [*_drifted(moved, drift, limits), *_proof.spent(moved, limits)]
     if not (first or failures):
@@ -90,7 +90,7 @@ def _without_proof(fact: ev.ZeroSpan) -> bool:
     return fact.verdict == Verdict.NONE and "gas_ppb" not in fact.model_fields_set
 
 
-def _drift(channel: Channel, first: ev.Response, now: ev.Response) -> ev.Drift:
+def _drift(channel: Pollutant, first: ev.Response, now: ev.Response) -> ev.Drift:
     first_span = getattr(first.span, channel)
     zero = getattr(now.zero, channel) - getattr(first.zero, channel)
     span = getattr(now.span, channel) - first_span
@@ -102,13 +102,14 @@ def _drift(channel: Channel, first: ev.Response, now: ev.Response) -> ev.Drift:
 
 
 def _drifted(
-    zeros: Mapping[Channel, float], drifts: Mapping[Channel, ev.Drift], limits: Limits
+    zeros: Mapping[Pollutant, float], drifts: Mapping[Pollutant, ev.Drift], limits: Limits
 ) -> Iterator[str]:
     most_percent = limits.span_drift_percent
     for channel, moved in zeros.items():
-        name, drift = CHANNELS[channel], drifts.get(channel)
+        gas, name, drift = SUBSTANCES[channel], SUBSTANCES[channel].label, drifts.get(channel)
         if _reaches(abs(moved), limits.zero_drift_ppb):
-            yield f"the {name} zero moved by {moved:+.1f} ppb (limit {limits.zero_drift_ppb:g})"
+            most = gas.figure(limits.zero_drift_ppb, "g")
+            yield f"the {name} zero moved by {gas.text(moved, '+.1f')} (limit {most})"
         if drift and _reaches(max(abs(drift.span_percent), drift.span_en_percent), most_percent):
             yield f"the {name} span moved by {drift.span_percent:+.1f} % (limit {most_percent:g})"
     if drifts and all(drift.span_percent < -limits.response_error_percent for drift in drifts.values()):
@@ -119,7 +120,7 @@ def calibration_figures(fact: ev.Calibration, previous: ev.Calibration | None = 
     """Drift is from `previous` as left to this one as found; the rest is as left. It needs its readings."""
     final, zero_sd, span_sd = fact.left or fact.found, fact.repeatability_zero, fact.repeatability_span
     assert final
-    slope = min(final.line(channel, fact.gas)[1] for channel in CHANNELS)
+    slope = min(final.line(channel, fact.gas)[1] for channel in final.channels)
     drift = calibration_drift(previous, fact) if previous else {}
     return CalibrationFigures(
         zero_sd,
@@ -136,13 +137,14 @@ def judged_calibration(
     """EN 14211 9.5.1. Its gases are proved as found too, since adjusting to a bad gas would hide it."""
     if not fact.found:
         return fact
-    states, channels = [state for state in (fact.found, fact.left) if state], list(CHANNELS)
+    states, channels = [state for state in (fact.found, fact.left) if state], fact.found.channels
+    gas = SUBSTANCES[channels[0]]
     for state in states:
-        doubts = list(_proof.absent(state, channels, _proof.ideal(fact.gas), fact.air, limits))
+        doubts = list(_proof.absent(state, channels, _proof.ideal(fact.gas, channels), fact.air, limits))
         doubts += [
-            f"the {name} span less its zero is {slope:.3g} times the gas. Check that zero and span are not "
-            "swapped, and that all are in nmol/mol (ppb)"
-            for channel, name in CHANNELS.items()
+            f"the {SUBSTANCES[channel].label} span less its zero is {slope:.3g} times the gas. Check that "
+            f"zero and span are not swapped, and that all are in {gas.gas_unit_in_full}"
+            for channel in channels
             if not ev.SLOPES[0] <= (slope := state.line(channel, fact.gas)[1]) <= ev.SLOPES[1]
         ][:1]
         if doubts:
@@ -157,7 +159,8 @@ def judged_calibration(
         ("span drift", figures.span_drift_percent, limits.calibration_span_drift_percent, "%"),
     ):
         if figure is not None and _reaches(figure, limit):
-            failures.append(f"{what} is {figure:.2f} {unit} (limit {limit:g})")
+            per, unit = (gas.per_gas_unit, gas.gas_unit) if unit == "ppb" else (1, unit)
+            failures.append(f"{what} is {figure / per:.2f} {unit} (limit {limit / per:g})")
     if failures and fact.left and fact.started is not None:
         failures.append("the analyser was adjusted, so it is uncalibrated until this is accepted or repeated")
     return _judged(fact, _verdict(failures), failures)

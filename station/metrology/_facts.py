@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
-from pydantic import Field, WrapValidator
+from pydantic import ConfigDict, Discriminator, Field, Tag, WrapValidator, model_validator
 
+from station.metrology._measures import MEASURES, NOX, Pollutant
 from station.metrology.model import Strict
 
 MAX_TEXT = 4000
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
+Ppb = Annotated[float, Field(ge=-1e5, le=1e5)]
 KINDS: dict[str, type[Fact]] = {}
 
 
@@ -54,6 +56,60 @@ class Event(Generic[F]):
     def place(self) -> tuple[float, int]:
         """Its place in the one order in which every rule reads the logbook."""
         return self.at, self.id
+
+
+class Pair(Strict):
+    no: Ppb
+    nox: Ppb
+
+    @property
+    def channels(self) -> tuple[Pollutant, ...]:
+        return NOX.channels
+
+
+class Single(Strict):
+    """What an analyser of one gas read, under the name of that gas."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Ppb] = Field(init=False)
+
+    @model_validator(mode="after")
+    def _of_one_gas(self) -> Self:
+        if not any(self.channels == kind.channels for kind in MEASURES.values() if kind.is_gas):
+            raise ValueError("should be the reading of one gas")
+        return self
+
+    @property
+    def channels(self) -> tuple[Pollutant, ...]:
+        return tuple(self.__pydantic_extra__)  # type: ignore[arg-type]
+
+
+def _shape(figures: Any) -> str:
+    single = isinstance(figures, Single) or (isinstance(figures, dict) and len(figures) == 1)
+    return "gas" if single else "channel"
+
+
+Figures = Annotated[Annotated[Pair, Tag("channel")] | Annotated[Single, Tag("gas")], Discriminator(_shape)]
+
+
+def figures_of(ppb: Mapping[Pollutant, float]) -> Figures:
+    return (Single if len(ppb) == 1 else Pair).model_validate(ppb)
+
+
+class Response(Strict):
+    """What each channel read on zero gas and on span gas."""
+
+    zero: Figures
+    span: Figures
+
+    @property
+    def channels(self) -> tuple[Pollutant, ...]:
+        return self.zero.channels
+
+    def line(self, channel: str, gas: float) -> tuple[float, float]:
+        """The zero and the slope k of EN 14211 formulas 23 and 24."""
+        zero: float = getattr(self.zero, channel)
+        return zero, (getattr(self.span, channel) - zero) / gas
 
 
 def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:

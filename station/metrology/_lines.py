@@ -15,7 +15,6 @@ from station.metrology.events import Event
 
 Found = ev.Calibration | ev.Adjustment
 What = Literal["zero", "span"]
-_CHANNELS = tuple(ev.Pair.model_fields)
 _WHAT: tuple[What, ...] = ("zero", "span")
 
 
@@ -45,6 +44,10 @@ class Jump(NamedTuple):
         )
 
 
+def _channels(calibration: Found) -> tuple[str, ...]:
+    return calibration.found.channels if calibration.found else ()
+
+
 def _found(calibration: Found, channel: str) -> tuple[float, float]:
     assert calibration.found
     return calibration.found.line(channel, calibration.gas)
@@ -58,7 +61,7 @@ def _left(calibration: ev.Calibration, channel: str) -> tuple[float, float]:
 
 def calibration_drift(earlier: ev.Calibration, later: Found) -> dict[str, float]:
     """From one calibration as left to the next as found, on the worse channel."""
-    moves = [(*_left(earlier, channel), *_found(later, channel)) for channel in _CHANNELS]
+    moves = [(*_left(earlier, channel), *_found(later, channel)) for channel in _channels(earlier)]
     return {
         "zero_drift": max(abs(z1 - z0) / k0 for z0, k0, z1, _ in moves),
         "span_drift_percent": max(abs(k1 / k0 - 1) * 100 for _, k0, _, k1 in moves),
@@ -88,7 +91,7 @@ def jumps(
     found = []
     for what, limit in zip(_WHAT, (limits.zero_drift_ppb, limits.span_drift_percent), strict=True):
         around: list[Event[ev.ZeroSpan]] = []
-        for channel in _CHANNELS if later.at > earlier.at else ():
+        for channel in _channels(earlier.fact) if later.at > earlier.at else ():
             (z0, k0), (z1, k1) = _left(earlier.fact, channel), _found(later.fact, channel)
             change = z1 - z0 if what == "zero" else (k1 / k0 - 1) * 100
             for series in _series(what, channel, checks) if abs(change) >= limit / 2 else ():
@@ -111,7 +114,7 @@ def _series(what: What, channel: str, checks: Sequence[Event[ev.ZeroSpan]]) -> I
         zero, span = check.response.line(channel, 1.0)
         if what == "zero":
             alike[check.zero_baseline or check.baseline or event.id].append((event, zero))
-        elif check.span_gas == "NO" or channel == "nox":
+        elif check.span_gas != "NO2" or channel == "nox":
             alike[check.baseline or event.id].append((event, span))
     for points in alike.values():
         if (unit := 1.0 if what == "zero" else points[0][1] / 100) > 0:

@@ -38,6 +38,10 @@ class Substance:
         """From `gas_unit` to an amount as it is kept."""
         return 1000.0 if self.gas_unit == "ppm" else 1.0
 
+    @property
+    def gas_unit_in_full(self) -> str:
+        return f"{'u' if self.gas_unit == 'ppm' else 'n'}mol/mol ({self.gas_unit})"
+
     def figure(self, amount: float, form: str = "z.1f") -> str:
         """In `gas_unit`. `form` suits ppb, and a figure in ppm gets two more decimals."""
         if self.per_gas_unit > 1 and form.endswith("f"):

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from station.metrology import events as ev
+from station.metrology._facts import Figures, figures_of
+from station.metrology._measures import NOX, SUBSTANCES, Pollutant, measures_of
 from station.metrology.criteria import Limits
 
 Channel = Literal["no", "nox"]
@@ -19,25 +21,29 @@ LEAST_LEVEL_SHARE = 0.5  # of the response at the best level: no analyser bends 
 _SUPPLY = "check the gas cylinder and the valves; if they are sound, the analyser does not respond"
 
 
-def ideal(gas_ppb: float) -> ev.Response:
+def ideal(gas_ppb: float, channels: Sequence[Pollutant] = NOX.channels) -> ev.Response:
     """What a perfect analyser would read."""
-    zero, span = (ev.Pair(**dict.fromkeys(CHANNELS, level)) for level in (0.0, gas_ppb))
+    zero, span = (figures_of(dict.fromkeys(channels, level)) for level in (0.0, gas_ppb))
     return ev.Response(zero=zero, span=span)
 
 
 def absent(
     response: ev.Response,
-    spanned: Sequence[Channel],
+    spanned: Sequence[Pollutant],
     expected: ev.Response | None,
-    air: ev.Pair | None,
+    air: Figures | None,
     limits: Limits,
 ) -> Iterator[str]:
     """A gas that never arrived. `spanned` are the channels that the span gas should move."""
     for channel in spanned:
-        zero, span, name = getattr(response.zero, channel), getattr(response.span, channel), CHANNELS[channel]
+        zero, span, gas = (
+            getattr(response.zero, channel),
+            getattr(response.span, channel),
+            SUBSTANCES[channel],
+        )
         wanted = _net(expected, channel) if expected else None
         short = wanted is None or span - zero < wanted * (1 - limits.response_error_percent / 100)
-        read = f"{name} read {span:z.1f} ppb on span gas and {zero:z.1f} on zero gas"
+        read = f"{gas.label} read {gas.text(span)} on span gas and {gas.figure(zero)} on zero gas"
         if span - zero < (ev.SLOPES[0] * wanted if wanted else limits.least_span_ppb):
             tube = channel == "no" and _net(response, "nox") - span >= limits.least_span_ppb
             cure = 'if the gas is NO2, set span_gas = "NO2"' if tube else _SUPPLY
@@ -54,43 +60,64 @@ def absent(
                 return
 
 
-def absent_levels(readings: Mapping[float, ev.Pair]) -> Iterator[str]:
+def absent_levels(readings: Mapping[float, Figures]) -> Iterator[str]:
     """The same for several levels of one gas, of which the lowest is the zero."""
     lowest = min(readings)
-    for channel, name in CHANNELS.items():
-        read = {level: getattr(pair, channel) for level, pair in readings.items()}
+    for channel in readings[lowest].channels:
+        gas, read = SUBSTANCES[channel], {level: getattr(one, channel) for level, one in readings.items()}
         slopes = {at: (y - read[lowest]) / (at - lowest) for at, y in read.items() if at > lowest}
         for level, slope in slopes.items():
             if slope < max(ev.SLOPES[0], LEAST_LEVEL_SHARE * max(slopes.values())):
-                yield f"no gas arrived at {level:g} ppb ({name} read {read[level]:z.1f}): {_SUPPLY}"
+                shown = f"{gas.label} read {gas.figure(read[level])}"
+                yield f"no gas arrived at {gas.text(level, 'g')} ({shown}): {_SUPPLY}"
                 return
 
 
 def odd(
-    response: ev.Response, spanned: Sequence[Channel], gas_ppb: float | None, limits: Limits
+    response: ev.Response, spanned: Sequence[Pollutant], gas_ppb: float | None, limits: Limits
 ) -> Iterator[str]:
     """Readings far from the gases, for which either they or the analyser may be to blame."""
-    for channel, name in CHANNELS.items():
+    for channel in response.channels:
         zero, span = getattr(response.zero, channel), getattr(response.span, channel)
+        name, text, unit = SUBSTANCES[channel].label, SUBSTANCES[channel].text, SUBSTANCES[channel].gas_unit
         if abs(zero) > limits.most_zero_ppb:
-            yield f"{name} read {zero:.1f} ppb on zero gas: check the zero air and the analyser's offset"
+            yield f"{name} read {text(zero)} on zero gas: check the zero air and the analyser's offset"
         if channel not in spanned:
             continue
         if min(span, span - zero) < limits.least_span_ppb:
-            yield f"{name} read only {span:.1f} ppb on span gas: check the gas, and that all are in ppb"
+            yield f"{name} read only {text(span)} on span gas: check the gas, and that all are in {unit}"
         elif gas_ppb and abs((span - zero) / gas_ppb - 1) * 100 > limits.response_error_percent:
-            yield f"{name} read {span:.1f} ppb on {gas_ppb:g} ppb: check the gas and the analyser's gain"
+            yield f"{name} read {text(span)} on {text(gas_ppb, 'g')}: check the gas and the analyser's gain"
 
 
-def _net(response: ev.Response, channel: Channel) -> float:
+def _net(response: ev.Response, channel: Pollutant) -> float:
     return response.line(channel, 1)[1]
 
 
-# --- The rules that compare NO with NOx.
+def _like(gas: Figures, air: Figures | None, share: float = 1.0) -> bool:
+    """Whether `gas` has that share of each thing in the air."""
+    if air is None:
+        return False
+    least = AIR_PPB * measures_of(gas.channels[0]).scale
+    return all(
+        abs(found - share * part) <= AIR_SHARE * abs(share * part) + least
+        for found, part in zip(_parts(gas), _parts(air), strict=True)
+    )
 
 
-def tainted(response: ev.Response, gas_ppb: float, air: ev.Pair | None, limits: Limits) -> Iterator[str]:
+def _parts(figures: Figures) -> tuple[float, ...]:
+    if isinstance(figures, ev.Pair):
+        return figures.no, figures.nox - figures.no
+    return tuple(getattr(figures, channel) for channel in figures.channels)
+
+
+# --- The rules that compare NO with NOx. They find nothing in a single gas.
+
+
+def tainted(response: ev.Response, gas_ppb: float, air: Figures | None, limits: Limits) -> Iterator[str]:
     """NO2 in a calibration's zero gas, which would be taken off every value (EN 14211 9.5.2)."""
+    if not isinstance(response.zero, ev.Pair):
+        return
     no2 = round(response.zero.nox - response.zero.no, 9)
     lost = 1 - response.line("no", gas_ppb)[1]
     diluted = lost * 100 >= limits.leak_percent and _like(response.zero, air, lost)
@@ -107,10 +134,10 @@ def tainted(response: ev.Response, gas_ppb: float, air: ev.Pair | None, limits: 
         )
 
 
-def spent(moved: Mapping[Channel, float], limits: Limits) -> Iterator[str]:
+def spent(moved: Mapping[Pollutant, float], limits: Limits) -> Iterator[str]:
     """A hint for a check whose zeros have moved by these amounts."""
     if (
-        moved
+        "nox" in moved
         and moved["nox"] >= limits.zero_drift_ppb
         and moved["nox"] - moved["no"] >= limits.zero_difference_ppb
     ):
@@ -127,11 +154,3 @@ def apart(response: ev.Response, calibration: ev.Calibration | None, limits: Lim
             f"NO and NOx differ by {difference:.1f} % on span gas (limit {limit:g}), "
             "which falsifies NO2. Calibrate the analyser; if that does not help, the cylinder holds NO2"
         )
-
-
-def _like(gas: ev.Pair, air: ev.Pair | None, share: float = 1.0) -> bool:
-    """Whether `gas` has that share of the air's NO, and of its NO2."""
-    if air is None:
-        return False
-    parts = ((gas.no, share * air.no), (gas.nox - gas.no, share * (air.nox - air.no)))
-    return all(abs(found - wanted) <= AIR_SHARE * abs(wanted) + AIR_PPB for found, wanted in parts)

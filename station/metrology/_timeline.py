@@ -12,11 +12,12 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from station.metrology import events as ev
 from station.metrology import verdicts
 from station.metrology._lines import Jump, jumps
+from station.metrology._measures import MEASURES, Measured, Measures, measures_of
 from station.metrology._roles import DUTIES, FIGURES, Part, role
 from station.metrology.criteria import Limits
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.formulas import detection_limit
-from station.metrology.rules import Method
+from station.metrology.rules import Method, _default_method
 
 F = TypeVar("F", bound=Fact)
 
@@ -44,10 +45,15 @@ class Failure(NamedTuple):
 class Timeline:
     """`limits` are for the results that were stored without their own."""
 
-    def __init__(self, log: Iterable[Event[Fact]], limits: Limits | None = None) -> None:
+    def __init__(
+        self, log: Iterable[Event[Fact]], limits: Limits | None = None, measures: Measured = "nox"
+    ) -> None:
         log = sorted(log, key=lambda event: event.place)
         standing = ev.standing(log)
         self.settings = [e.fact for e in sorted(of_kind(standing, ev.Settings), key=lambda e: e.id)]
+        self.kind = (
+            self.settings[-1].method.kind if self.settings else _tested(standing) or MEASURES[measures]
+        )
         self.events: list[Event[Fact]] = []  # those that stand, as they are now judged
         self.calibrations: list[Event[ev.Calibration]] = []  # those that are applied
         self.tracks: dict[Part, list[Mark]] = defaultdict(list)
@@ -61,7 +67,7 @@ class Timeline:
         for settings in reversed(self.settings):
             if (settings.start is None or settings.start <= t) and (settings.end is None or t < settings.end):
                 return settings.method
-        return Method()
+        return _default_method(self.kind.name)
 
     def limits_of(self, fact: Fact) -> Limits:
         own = getattr(fact, "limits", None)
@@ -126,7 +132,7 @@ class Timeline:
         if (event := self.in_force("repeatability", t)) is None:
             return {}
         fact = event.fact
-        slope = min((fact.left or fact.found).line(channel, fact.gas)[1] for channel in verdicts.CHANNELS)
+        slope = min((fact.left or fact.found).line(channel, fact.gas)[1] for channel in self.kind.channels)
         figures = {"repeatability_zero": fact.repeatability_zero / slope}
         if fact.repeatability_span is not None:
             figures |= {
@@ -272,6 +278,12 @@ class Timeline:
             return event
         findings = dict.fromkeys((*event.fact.findings, *(f"warning: {jump.text}" for jump in found)))
         return replace(event, fact=event.fact.model_copy(update={"findings": tuple(findings)}))
+
+
+def _tested(events: Iterable[Event[Fact]]) -> Measures | None:
+    """The kind of analyser that results speak of. They can be entered before any settings are in force."""
+    responses = (getattr(e.fact, "found", None) or getattr(e.fact, "response", None) for e in events)
+    return next((measures_of(response.channels[0]) for response in responses if response), None)
 
 
 def _adjusted_in(event: Event[Fact], started: int | None) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
+from station.metrology._measures import SUBSTANCES
 from station.metrology._screening import memory_s as memory_s
 from station.metrology._screening import screen
 from station.metrology._screening.gas import UNSEEN_GAS_S as UNSEEN_GAS_S
@@ -43,10 +45,14 @@ class Adjusted:
     t: Floats
     cover_s: Floats
     flags: Ints
-    no_channel: Floats  # EN 14211 formulas 23 and 24, and any manual correction
+    no_channel: Floats  # EN 14211 formulas 23 and 24, and any manual correction; by the samples' columns
     nox_channel: Floats
     ppb: dict[Pollutant, Floats]
     above_range: dict[Pollutant, Bools]
+
+    def channel(self, name: Pollutant) -> Floats:
+        column: Floats = getattr(self, f"{SUBSTANCES[name].column}_channel")
+        return column
 
     @property
     def ambient(self) -> Bools:
@@ -60,52 +66,78 @@ def state_flags(state: int) -> int:
 
 def adjust(samples: Samples, history: History, screened: Ints | None = None) -> Adjusted:
     """`samples` are in time order. They hold what screening needs, unless its flags come as `screened`."""
-    t = samples.t_ms / 1000
-    y_no, y_nox, lone_no2 = samples.ppb("no"), samples.ppb("nox"), samples.ppb("no2")
+    t, kind = samples.t_ms / 1000, history.kind
+    y, lone_no2 = {channel: samples.ppb(channel) for channel in kind.channels}, samples.ppb("no2")
     flags = _FLAGS_OF_STATE[samples.state] | (screen(samples, history) if screened is None else screened)
-    efficiency, range_no, range_no2 = np.ones_like(t), np.empty_like(t), np.empty_like(t)
+    efficiency, ranges = np.ones_like(t), {pollutant: np.empty_like(t) for pollutant in kind.pollutants}
     span = (t[0], t[-1] + 1) if len(t) else (0.0, 0.0)
 
     def within(start: float, end: float) -> slice:
         return slice(*np.searchsorted(t, [start, end]))
 
     for epoch in history.epochs_in(*span):
-        part, method = within(epoch.start, epoch.end), epoch.method
-        if epoch.calibrations:
-            y_no[part] = along(epoch.no, t[part], y_no[part])
-            y_nox[part] = along(epoch.nox, t[part], y_nox[part])
-        else:
+        part = within(epoch.start, epoch.end)
+        if kind.is_gas and not epoch.calibrations:
             flags[part] |= Flag.UNCALIBRATED.value
+        else:
+            for channel, readings in y.items():
+                readings[part] = along(epoch.line(channel), t[part], readings[part])
         efficiency[part] = epoch.efficiency
-        range_no[part], range_no2[part] = method.range_no_ppb, method.range_no2_ppb
+        for pollutant, highest in ranges.items():
+            highest[part] = epoch.method.range_of(pollutant)
     for window in history.windows_in(*span):
         flags[within(window.start, window.end)] |= window.flag.value
     for event in history.corrections_in(*span):
         fact = event.fact
         part = within(fact.start, fact.end)
         flags[part] |= Flag.CORRECTED.value
-        on_no, on_nox = shifts(fact, y_no[part], y_nox[part], efficiency[part], fact.factor - 1, fact.offset)
-        y_no[part] += on_no
-        y_nox[part] += np.nan_to_num(on_nox)
+        before = {channel: readings[part] for channel, readings in y.items()}
+        for channel, shift in _moved(fact, before, efficiency[part], fact.factor - 1, fact.offset).items():
+            y[channel][part] += np.nan_to_num(shift)
         on_no, on_nox = shifts(fact, np.zeros(1), lone_no2[part], np.ones(1), fact.factor - 1, fact.offset)
         lone_no2[part] += on_nox - on_no
 
-    paired = (y_nox - y_no) / efficiency  # EN 14211 formula 25
-    no2 = np.where(np.isnan(paired), lone_no2, paired)
-    # A calibration is of the two channels, and says nothing of an NO2 that came without them.
-    flags |= (np.isnan(paired) & ~np.isnan(lone_no2)) * Flag.UNCALIBRATED.value
-    nox = np.where(np.isnan(paired), y_nox, y_no + paired)
-    high_no, high_no2 = y_no > range_no, no2 > range_no2
-    high_nox = high_no | high_no2 | (nox > range_no + range_no2)
-    return Adjusted(
-        t,
-        _cover_s(samples),
-        flags,
-        y_no,
-        y_nox,
-        {"no": y_no, "no2": no2, "nox": nox},
-        {"no": high_no, "no2": high_no2, "nox": high_nox},
-    )
+    ppb: dict[Pollutant, Floats]
+    if kind.has_converter:
+        paired = (y["nox"] - y["no"]) / efficiency  # EN 14211 formula 25
+        no2 = np.where(np.isnan(paired), lone_no2, paired)
+        # A calibration is of the two channels, and says nothing of an NO2 that came without them.
+        flags |= (np.isnan(paired) & ~np.isnan(lone_no2)) * Flag.UNCALIBRATED.value
+        ppb = {"no": y["no"], "no2": no2, "nox": np.where(np.isnan(paired), y["nox"], y["no"] + paired)}
+    else:
+        ppb = {pollutant: y[pollutant] for pollutant in kind.pollutants}
+    columns = {SUBSTANCES[channel].column: readings for channel, readings in y.items()}
+    no, nox = (columns.get(name, np.broadcast_to(np.nan, t.shape)) for name in ("no", "nox"))
+    return Adjusted(t, _cover_s(samples), flags, no, nox, ppb, _above(ppb, ranges))
+
+
+def _above(
+    ppb: Mapping[Pollutant, Floats], ranges: Mapping[Pollutant, Floats | float]
+) -> dict[Pollutant, Bools]:
+    """NOx is also over its range where one of its parts is."""
+    high = {pollutant: values > ranges[pollutant] for pollutant, values in ppb.items()}
+    if "nox" in high:
+        high["nox"] |= high["no"] | high["no2"]
+    return high
+
+
+def _moved(
+    correction: Correction,
+    y: Mapping[Pollutant, Floats],
+    efficiency: Floats | float,
+    gain: float,
+    offset: float,
+) -> dict[Pollutant, Floats]:
+    """How far each channel moves when what `correction` applies to grows by `gain` and `offset`."""
+    moves = {
+        channel: gain * readings + offset
+        if correction.channel in (channel, "both")
+        else np.zeros_like(readings)
+        for channel, readings in y.items()
+    }
+    if correction.channel == "no2":
+        moves["nox"] = gain * (y["nox"] - y["no"]) + offset * efficiency
+    return moves
 
 
 def shifts(
@@ -116,14 +148,9 @@ def shifts(
     gain: float,
     offset: float,
 ) -> tuple[Floats, Floats]:
-    """How far the NO and NOx channels move when what `correction` applies to grows by `gain` and `offset`."""
-    still = np.zeros_like(y_no)
-    if correction.channel == "no2":
-        return still, gain * (y_nox - y_no) + offset * efficiency
-    return (
-        still if correction.channel == "nox" else gain * y_no + offset,
-        still if correction.channel == "no" else gain * y_nox + offset,
-    )
+    """The same for the NO and NOx channels."""
+    moves = _moved(correction, {"no": y_no, "nox": y_nox}, efficiency, gain, offset)
+    return moves["no"], moves["nox"]
 
 
 def along(line: Line, t: Number, y: Number) -> Number:

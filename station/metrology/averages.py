@@ -15,7 +15,7 @@ from station.metrology.periods import Series, Values
 from station.metrology.quarters import SLACK, levels
 from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.uncertainty import by_epoch, measurement_budgets
-from station.metrology.units import DAY, HOUR, POLLUTANTS
+from station.metrology.units import DAY, HOUR
 
 
 def hours(quarters: Values, history: History) -> Values:
@@ -124,11 +124,10 @@ def _mean(parts: Series, starts: Ints, size: int) -> Series:
 
 def _at_own_level(values: Values, history: History, seconds: int) -> None:
     """Where the method is EN 14211's, the measurement part is Annex F at the mean itself."""
-    starts = values["no"].start
+    starts = values[history.kind.main].start
     for part, epoch in by_epoch(history, starts, seconds):
         if epoch.method.uncertainty == "en14211":
             ppb = {pollutant: column[part] for pollutant, column in levels(values).items()}
             budgets = measurement_budgets(history, starts[part], seconds, ppb)
-            for pollutant in POLLUTANTS:
-                series = values[pollutant]
+            for pollutant, series in values.items():
                 series.u[part] = np.hypot(combined(budgets[pollutant]), series.u_missing[part])

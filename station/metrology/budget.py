@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from station.metrology._measures import MEASURES
 from station.metrology.formulas import spread
 from station.metrology.performance import WATER, Interferent, Performance
 from station.metrology.samples import Floats
@@ -96,8 +97,8 @@ def budget(
     no2: ArrayLike | None = None,
 ) -> Components:
     """EN 14211 E.3, E.29, F.1 or G.1 at `level`. `no2` is the part of it that passed the converter: all of it
-    unless given."""
-    p = performance
+    unless given. A single gas has the same terms, for one channel and without the converter."""
+    p, kind = performance, MEASURES[performance.measures]
     y = np.asarray(level, np.float64)
     percent = y / 100
     ones = np.ones_like(y)
@@ -105,9 +106,9 @@ def budget(
     root_m = math.sqrt(HOUR / (2 * (p.response_time_rise + p.response_time_fall)))  # E.7
     root_n = math.sqrt(hours) if scope == "annual" else 1.0
 
-    # Random terms count twice, once for each channel.
-    terms = {"repeatability_zero": ones * (math.sqrt(2) * p.repeatability_zero / root_m / root_n)}
-    repeatability = math.sqrt(2) * p.repeatability_span / p.repeatability_level / root_m
+    each = math.sqrt(len(kind.channels))  # random terms count once for each channel
+    terms = {"repeatability_zero": ones * (each * p.repeatability_zero / root_m / root_n)}
+    repeatability = each * p.repeatability_span / p.repeatability_level / root_m
     if in_laboratory or repeatability > abs(p.field_reproducibility_percent) / 100:
         terms["repeatability_span"] = y * (repeatability / root_n)
     else:
@@ -122,7 +123,8 @@ def budget(
     converter = (
         converter_percent(p, 100 - p.converter_efficiency_percent) if as_tested else converter_percent(p)
     )
-    terms["converter"] = (y if no2 is None else np.asarray(no2, np.float64)) * (converter / 100)
+    if kind.has_converter:
+        terms["converter"] = (y if no2 is None else np.asarray(no2, np.float64)) * (converter / 100)
     terms["calibration_gas"] = percent * (p.calibration_gas_percent / 2)
     if not as_tested:
         terms["zero_gas"] = ones * p.zero_gas

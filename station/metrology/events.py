@@ -16,14 +16,18 @@ from station.metrology._facts import MAX_TEXT as MAX_TEXT
 from station.metrology._facts import Event as Event
 from station.metrology._facts import F as F
 from station.metrology._facts import Fact as Fact
+from station.metrology._facts import Figures
 from station.metrology._facts import G as G
+from station.metrology._facts import Pair as Pair
+from station.metrology._facts import Ppb as Ppb
+from station.metrology._facts import Response as Response
 from station.metrology._facts import Text as Text
 from station.metrology._facts import of_kind as of_kind
+from station.metrology._measures import NOX, SUBSTANCES, Pollutant
 from station.metrology.model import Strict
 from station.metrology.rules import Method, _Rule
 
 Name = Annotated[str, Field(max_length=200)]
-Ppb = Annotated[float, Field(ge=-1e5, le=1e5)]
 Check = Literal["zero-span", "calibration", "converter", "lack-of-fit"]
 CHECKS: tuple[Check, ...] = ("zero-span", "calibration", "converter", "lack-of-fit")
 SLOPES = (0.2, 5.0)  # a response outside these is a mistake of units or gases, not an analyser
@@ -63,23 +67,6 @@ class Result(_Judged):
     response_s: float | None = Field(None, ge=0)  # the response time that the check's trace showed
 
 
-class Pair(Strict):
-    no: Ppb
-    nox: Ppb
-
-
-class Response(Strict):
-    """What the two channels read on zero gas and on span gas."""
-
-    zero: Pair
-    span: Pair
-
-    def line(self, channel: str, gas: float) -> tuple[float, float]:
-        """The zero and the slope k of EN 14211 formulas 23 and 24."""
-        zero: float = getattr(self.zero, channel)
-        return zero, (getattr(self.span, channel) - zero) / gas
-
-
 class Drift(Strict):
     """One channel's movement since the first check after the last calibration."""
 
@@ -90,14 +77,14 @@ class Drift(Strict):
 
 class ZeroSpan(Result):
     kind = check = "zero-span"
-    span_gas: Literal["NO", "NO2"] = "NO"
+    span_gas: Name = "NO"  # or NO2, or the one gas of another analyser
     source: Name = ""  # which gas it was: checks on different gases are not compared
     gas_ppb: float | None = None  # of the span gas, where it is known
-    air: Pair | None = None  # what the analyser read just before: a gas that reads the same did not arrive
+    air: Figures | None = None  # what it read just before: a gas that reads the same did not arrive
     response: Response | None = None
     baseline: int | None = None  # the check that it was compared with; None where it is the baseline
     zero_baseline: int | None = None  # the check for its zero, where a new span cylinder made that another
-    drift: dict[Literal["no", "nox"], Drift] = {}
+    drift: dict[Pollutant, Drift] = {}
 
 
 class Calibration(Result):
@@ -106,7 +93,7 @@ class Calibration(Result):
     kind = check = "calibration"
     gas: float = Field(gt=0, le=1e5)
     gas_percent: float | None = Field(None, gt=0, le=50)  # expanded; else from the cylinder in use
-    air: Pair | None = None  # what the analyser read just before, by which a leak shows
+    air: Figures | None = None  # what the analyser read just before, by which a leak shows
     found: Response | None = None
     left: Response | None = None  # only where the analyser was adjusted
     repeatability_zero: float | None = Field(None, ge=0, le=1e4)  # of the raw readings, the worse channel
@@ -119,11 +106,12 @@ class Calibration(Result):
         if self.found is None:
             raise ValueError("a calibration with a verdict needs its readings")
         for response in (self.found, self.left or self.found):
-            for channel in ("no", "nox"):
+            for channel in response.channels:
                 if not SLOPES[0] <= (slope := response.line(channel, self.gas)[1]) <= SLOPES[1]:
                     raise ValueError(
                         f"the {channel} channel's span less its zero is {slope:.3g} times the gas. "
-                        "Check that zero and span are not swapped, and that all are in nmol/mol (ppb)"
+                        f"Check that zero and span are not swapped, and that all are in "
+                        f"{SUBSTANCES[channel].gas_unit_in_full}"
                     )
         return self
 
@@ -162,7 +150,7 @@ class LackOfFit(Result):
     kind = check = "lack-of-fit"
     worst_percent: float | None = Field(None, ge=0)  # the largest relative residual of either channel
     at_zero: float | None = None
-    residuals: dict[Literal["no", "nox"], tuple[Residual, ...]] = {}
+    residuals: dict[Pollutant, tuple[Residual, ...]] = {}
 
 
 class EnteredTest(_Judged):
@@ -191,7 +179,7 @@ class CheckStarted(Fact):
     owner: str  # the analyser being checked
     calibrator: str | None = None  # None for the analyser's own valves; "manual" for a technician
     scheduled: bool = False
-    gas_ppb: float | None = None  # the highest NO that it asks for, where that is known
+    gas_ppb: float | None = None  # the highest that it asks for, where that is known
 
 
 class CheckEnded(Fact):
@@ -274,15 +262,15 @@ class Correction(Span):
     """reading x factor + offset, on adjusted readings. The uncertainties are expanded (k = 2)."""
 
     kind = "correction"
-    channel: Literal["both", "no", "nox", "no2"] = "both"
+    channel: Literal["both"] | Pollutant = "both"
     factor: float = Field(1, ge=0.1, le=10)
     offset: Ppb = 0
     uncertainty_percent: float = Field(0, ge=0, le=100)
     uncertainty_ppb: float = Field(0, ge=0, le=1e4)
 
     def reaches(self, pollutant: str) -> bool:
-        """NO2 and NOx are worked out from both channels, and NO from its own."""
-        return pollutant != "no" or self.channel in ("both", "no")
+        """NO2 and NOx are worked out from both channels, and any other pollutant from its own."""
+        return self.channel in ("both", pollutant) or pollutant in NOX.pollutants[1:]
 
 
 class Overruling(Span):

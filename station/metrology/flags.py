@@ -43,6 +43,7 @@ class Flag(IntFlag):
     UNUSUAL_LEVEL = 1 << 29
     SWAPPED = 1 << 30
     OVERRULED = 1 << 31
+    NO_UNCERTAINTY = 1 << 32
 
 
 _SCREENED_OUT = Flag.UNUSUAL_LEVEL.value - Flag.IMPOSSIBLE.value
@@ -84,8 +85,9 @@ MEANINGS = {
     "unit_changed": "the readings fell or rose about a thousandfold, as when the unit is changed",
     "gas_on": "the readings had not come back from the test gas",
     "unusual_level": "the readings stayed at a level that suggests a wrong unit",
-    "swapped": "NO stayed above NOx, as when the channels are swapped",
+    "swapped": "NO stayed above NOx, or PM2.5 above PM10, as when the channels are swapped",
     "overruled": "an operator overruled the screening of its readings",
+    "no_uncertainty": "it has no uncertainty, because none is stated for this particle monitor",
 }
 
 

@@ -16,6 +16,7 @@ from station.metrology import events as ev
 from station.metrology._lines import Jump, line_at
 from station.metrology._lines import Line as Line
 from station.metrology._lines import calibration_drift as calibration_drift
+from station.metrology._measures import COLUMNS, SUBSTANCES, Measured, Pollutant
 from station.metrology._roles import Part as _Part
 from station.metrology._timeline import Failure, Timeline
 from station.metrology.budget import Part, summary
@@ -41,7 +42,7 @@ class Epoch:
     end: float
     method: Method
     performance: Performance  # the file's figures, replaced by the station's own where it has them
-    no: Line
+    no: Line  # and `nox`: of the channel in that column of the samples
     nox: Line
     converter_change_percent: float
     detection_limit: float
@@ -55,6 +56,15 @@ class Epoch:
     def efficiency(self) -> float:
         return min(self.performance.converter_efficiency_percent, 100) / 100
 
+    def line(self, channel: Pollutant) -> Line:
+        line: Line = getattr(self, SUBSTANCES[channel].column)
+        return line
+
+    def detection_limit_of(self, pollutant: Pollutant) -> float:
+        if SUBSTANCES[pollutant].is_gas:
+            return self.detection_limit
+        return self.method.of_particles(pollutant).detection_limit
+
     @cached_property
     def effect(self) -> Hashable:
         """Equal for two epochs exactly when they give the same values."""
@@ -67,10 +77,14 @@ class History:
     """`events` are one analyser's and the station's own, retracted or not.
 
     `limits` are for the results that were stored without their own, should they have to be judged again.
+    `measures` counts only while the events do not tell what kind of analyser it is.
     """
 
-    def __init__(self, events: Iterable[Event[Fact]], limits: Limits | None = None) -> None:
-        self._timeline = timeline = Timeline(events, limits)
+    def __init__(
+        self, events: Iterable[Event[Fact]], limits: Limits | None = None, measures: Measured = "nox"
+    ) -> None:
+        self._timeline = timeline = Timeline(events, limits, measures)
+        self.kind = timeline.kind
         self.events = (
             timeline.events
         )  # those that stand, in order, each result with the verdict that it now has
@@ -173,7 +187,7 @@ class History:
         timeline, method = self._timeline, self.method_at(start)
         own = timeline.repeatability(start)
 
-        lines = dict.fromkeys(ev.Pair.model_fields, Line())
+        lines = {channel: _stated_line(method, channel) for channel in self.kind.channels}
         calibrations: tuple[int, ...] = ()
         jumps: list[Jump] = []
         if latest := timeline.in_force("adjustment", start):
@@ -201,7 +215,7 @@ class History:
             end,
             method,
             performance,
-            **lines,
+            **dict.fromkeys(COLUMNS[:2], Line()) | {SUBSTANCES[c].column: line for c, line in lines.items()},
             converter_change_percent=change,
             detection_limit=detection_limit(performance.repeatability_zero),
             calibrations=calibrations,
@@ -268,6 +282,13 @@ class History:
         if percent := calibration.fact.gas_percent or (cylinder and cylinder.event.fact.uncertainty_percent):
             figures["calibration_gas_percent"] = percent
         return figures
+
+
+def _stated_line(method: Method, channel: Pollutant) -> Line:
+    """No gas calibrates a particle monitor: its line is that of the user's equivalence test."""
+    if SUBSTANCES[channel].is_gas:
+        return Line()
+    return Line(method.of_particles(channel).offset, method.of_particles(channel).slope)
 
 
 def baseline(history: History, at: float, span_gas: str, source: str = "") -> Event[ev.ZeroSpan] | None:

@@ -39,6 +39,11 @@ def channel_terms(p: Performance, y: Floats) -> Components:
     }
 
 
+def _single_budget(p: Performance, reading: ArrayLike) -> Components:
+    """O3, SO2 and CO have the budget of the NO channel (LCSQA part 2, chapter 2)."""
+    return {name: np.abs(u) for name, u in channel_terms(p, np.asarray(reading, np.float64)).items()}
+
+
 def carry(
     pollutant: Pollutant, on_no: Floats, on_nox: Floats, efficiency: float, shared: bool = True
 ) -> Floats:

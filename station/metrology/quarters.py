@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from station.metrology._measures import SUBSTANCES
 from station.metrology._screening import screen_means
-from station.metrology.adjust import adjust, shifts
+from station.metrology.adjust import _FLAGS_OF_STATE, _above, _moved, adjust, along
 from station.metrology.budget import combined
 from station.metrology.flags import EXCLUSIONS, PLANNED, Flag
 from station.metrology.history import History
 from station.metrology.periods import Series, Values
 from station.metrology.samples import Bools, Floats, Ints, Means, Samples
 from station.metrology.spans import share_within, union
-from station.metrology.uncertainty import Levels, by_epoch, measurement_budgets, split
-from station.metrology.units import POLLUTANTS, QUARTER, Pollutant
+from station.metrology.uncertainty import Levels, _channels, _published, by_epoch, measurement_budgets
+from station.metrology.units import HOUR, QUARTER, Pollutant
 
 SLACK = 1e-9  # so that exactly 75 % is not lost to rounding
 _MOST_AT_WORK = 0.25  # of a finished mean's time, in maintenance or a check
@@ -46,7 +47,7 @@ def quarters(samples: Samples, history: History, start: int, end: int) -> Values
 
     values: Values = {}
     ambient = adjusted.ambient
-    for pollutant in POLLUTANTS:
+    for pollutant in history.kind.pollutants:
         readings = adjusted.ppb[pollutant]
         present = ~np.isnan(readings)
         used = ambient & present
@@ -62,7 +63,7 @@ def quarters(samples: Samples, history: History, start: int, end: int) -> Values
         _mark_corrected(series, QUARTER, history, pollutant)
         series.flags[seen < needed] |= Flag.MISSING_DATA.value
         series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
-        _judge_negatives(series, QUARTER, history)
+        _judge_negatives(series, QUARTER, history, pollutant)
     _add_uncertainty(values, history, QUARTER)
     return values
 
@@ -70,8 +71,8 @@ def quarters(samples: Samples, history: History, start: int, end: int) -> Values
 def finished(means: Means, history: History) -> Values:
     """Means as delivered. Only an operator corrects them, but the logbook speaks of their time."""
     starts, seconds = means.start, means.seconds
-    ppb = {p: np.array(means.ppb.get(p, np.full(len(starts), np.nan))) for p in POLLUTANTS}
-    flags = screen_means(means, history)
+    ppb = {p: np.array(means.ppb.get(p, np.full(len(starts), np.nan))) for p in history.kind.pollutants}
+    flags = screen_means(means, history) | means.flags
     left_out = (flags & EXCLUSIONS) != 0
     span = (starts[0], starts[-1] + seconds) if len(starts) else (0, 0)
     windows = history.windows_in(*span)
@@ -82,16 +83,15 @@ def finished(means: Means, history: History) -> Values:
         at_work += share_within(starts, seconds, *work)
     left_out |= (at_work > _MOST_AT_WORK + SLACK) | ((flags & Flag.INVALIDATED.value) != 0)
     for event in history.corrections_in(*span):
-        fact, (no, no2) = event.fact, split(ppb)
+        fact = event.fact
         share = share_within(starts, seconds, fact.start, fact.end)
-        on_no, on_nox = shifts(fact, no, no + no2, 1.0, fact.factor - 1, fact.offset)
-        ppb["no"] += share * on_no
-        ppb["no2"] += share * (on_nox - on_no)
-        ppb["nox"] += share * on_nox
+        moves = _moved(fact, _channels(ppb), 1.0, fact.factor - 1, fact.offset)
+        for pollutant, shift in _published(moves).items():
+            ppb[pollutant] += share * shift
         flags[share > 0] |= Flag.CORRECTED.value
 
     values: Values = {}
-    for pollutant in POLLUTANTS:
+    for pollutant in history.kind.pollutants:
         series = values[pollutant] = Series.blank(starts, 0)
         missing = np.isnan(ppb[pollutant])
         series.valid[:] = ~missing & ~left_out
@@ -100,16 +100,24 @@ def finished(means: Means, history: History) -> Values:
         series.flags[:] = np.where(series.valid, flags, flags & EXCLUSIONS | Flag.LOW_CAPTURE.value)
         series.flags[missing] |= Flag.MISSING_DATA.value
         _mark_corrected(series, seconds, history, pollutant)
-        _judge_negatives(series, seconds, history)
+        _judge_negatives(series, seconds, history, pollutant)
     for part, epoch in by_epoch(history, starts, seconds):
-        high_no, high_no2 = (
-            ppb["no"][part] > epoch.method.range_no_ppb,
-            ppb["no2"][part] > epoch.method.range_no2_ppb,
-        )
-        for pollutant, high in zip(POLLUTANTS, (high_no, high_no2, high_no | high_no2), strict=True):
+        ranges = {pollutant: epoch.method.range_of(pollutant) for pollutant in ppb} | {"nox": np.inf}
+        for pollutant, high in _above({p: one[part] for p, one in ppb.items()}, ranges).items():
             values[pollutant].flags[part] |= (high & values[pollutant].valid[part]) * Flag.ABOVE_RANGE.value
     _add_uncertainty(values, history, seconds)
     return values
+
+
+def _own_means(samples: Samples, history: History) -> Means:
+    """The hourly means of an instrument that gives nothing finer. Unlike a file's, they are adjusted."""
+    samples = samples[np.diff(samples.t_ms, append=-1) != 0]
+    starts, ppb = samples.t_ms // 1000, {channel: samples.ppb(channel) for channel in history.kind.channels}
+    flags = _FLAGS_OF_STATE[samples.state] | screen_means(Means(HOUR, starts, ppb), history)
+    for part, epoch in by_epoch(history, starts, HOUR):
+        for channel, readings in ppb.items():
+            readings[part] = along(epoch.line(channel), starts[part].astype(np.float64), readings[part])
+    return Means(HOUR, starts, ppb, flags)
 
 
 def levels(values: Values) -> Levels:
@@ -125,21 +133,22 @@ def _mark_corrected(series: Series, seconds: int, history: History, pollutant: P
     series.flags[~reached] &= ~Flag.CORRECTED.value
 
 
-def _judge_negatives(series: Series, seconds: int, history: History) -> None:
+def _judge_negatives(series: Series, seconds: int, history: History, pollutant: Pollutant) -> None:
     """EN 14211 9.8."""
     for part, epoch in by_epoch(history, series.start, seconds):
-        below = series.ppb[part] < -epoch.detection_limit - SLACK
+        below = series.ppb[part] < -epoch.detection_limit_of(pollutant) - SLACK
         series.valid[part] &= ~below
         series.flags[part] |= below * Flag.BELOW_RANGE.value
 
 
 def _add_uncertainty(values: Values, history: History, seconds: int) -> None:
-    starts = values["no"].start
+    starts = values[history.kind.main].start
     budgets = measurement_budgets(history, starts, seconds, levels(values))
     for pollutant, series in values.items():
         measured = ~np.isnan(series.ppb)
         series.u[:] = np.where(measured, combined(budgets[pollutant]), np.nan)
         series.u_missing[measured] = 0
+        series.flags[measured & np.isnan(series.u)] |= Flag.NO_UNCERTAINTY.value
         for part, epoch in by_epoch(history, starts, seconds):
-            if epoch.method.performance is None:
+            if epoch.method.performance is None and SUBSTANCES[pollutant].is_gas:
                 series.flags[part] |= measured[part] * Flag.DEFAULT_BUDGET.value

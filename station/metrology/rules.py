@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -72,6 +73,7 @@ class _Particles(Strict):
     slope: float = Field(1, ge=0.2, le=5)
     offset: float = Field(0, ge=-100, le=100)
     uncertainty_percent: float | None = Field(None, gt=0, le=200)  # expanded
+    least_uncertainty: float = Field(0, ge=0, le=100)  # expanded: for low values, where a share is too little
     detection_limit: float = Field(5, gt=0, le=100)
 
 
@@ -121,6 +123,10 @@ class Rules(Strict):
     def kind(self) -> Measures:
         return MEASURES[self.measures]
 
+    def of_particles(self, size: Pollutant) -> _Particles:
+        stated: _Particles = getattr(self, size)
+        return stated
+
     def range_of(self, pollutant: Pollutant) -> float:
         """Above this, an amount is flagged."""
         of_nox = {"no": self.range_no_ppb, "no2": self.range_no2_ppb}
@@ -145,3 +151,8 @@ class Method(Rules):
     @property
     def purge_s(self) -> float:
         return self.purge_response_times * self.response_s
+
+
+@cache
+def _default_method(measures: Measured) -> Method:
+    return Method(measures=measures)

@@ -32,6 +32,7 @@ class State(IntFlag):
     CLOCK_SUSPECT = 1 << 8
     BACKFILLED = 1 << 9
     DOUBLED = 1 << 10  # the clock went back, and this time already had its sample: kept, but in no value
+    FINISHED = 1 << 11  # the instrument's own mean of the hour that begins at its stamp
 
 
 class Sample(NamedTuple):
@@ -150,3 +151,4 @@ class Means:
     seconds: int  # QUARTER or HOUR
     start: Ints  # seconds since 1970, on the period's grid, ascending and without repeats
     ppb: dict[Pollutant, Floats]
+    flags: Ints | int = 0  # what is already known of each

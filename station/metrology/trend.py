@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from station.metrology import events as ev
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Event, Verdict, of_kind
 from station.metrology.history import History, baseline
 from station.metrology.units import DAY
-from station.metrology.verdicts import CHANNELS
 
 LEAST_SPAN_S = 3 * DAY  # checks made in one visit, or in one day's warmth, say nothing of months
 FARTHEST_S = 3660 * DAY
@@ -59,7 +59,7 @@ def _of_one_gas(first: Event[ev.ZeroSpan], later: Sequence[Event[ev.ZeroSpan]]) 
     times, found = [first.at, *(event.at for event in later)], []
     for channel in later[-1].fact.drift:
         drifts = [event.fact.drift[channel] for event in later]
-        name = CHANNELS[channel]
+        name = SUBSTANCES[channel].label
         found.append(Trend(name, "zero", first.at, *_line(times, [0, *(d.zero for d in drifts)])))
         found.append(Trend(name, "span", first.at, *_line(times, [0, *(d.span_percent for d in drifts)])))
     return found

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from station.metrology.adjust import shifts
+from station.metrology.adjust import _moved
 from station.metrology.budget import ROOT_3, Components, Scope, budget
 from station.metrology.history import Epoch, History
-from station.metrology.propagation import carry, value_budget
+from station.metrology.propagation import _single_budget, value_budget
+from station.metrology.rules import Method
 from station.metrology.samples import Floats, Ints
 from station.metrology.spans import share_within
-from station.metrology.units import COVERAGE_FACTOR, POLLUTANTS, Pollutant
+from station.metrology.units import COVERAGE_FACTOR, Pollutant
 
 Levels = Mapping[Pollutant, Floats]
 Budgets = dict[Pollutant, Components]
@@ -24,6 +25,24 @@ def split(ppb: Levels) -> tuple[Floats, Floats]:
     return np.nan_to_num(np.where(np.isnan(ppb["no"]), ppb["nox"] - no2, ppb["no"])), no2
 
 
+def _channels(ppb: Levels) -> Levels:
+    """What the channels read at these levels, through a perfect converter."""
+    if "no2" not in ppb:
+        return {channel: np.nan_to_num(level) for channel, level in ppb.items()}
+    no, no2 = split(ppb)
+    return {"no": no, "nox": no + no2}
+
+
+def _published(channels: Levels) -> Levels:
+    """The other way round."""
+    return {**channels, "no2": channels["nox"] - channels["no"]} if "nox" in channels else channels
+
+
+def _converted(pollutant: Pollutant, ppb: Levels) -> Floats:
+    """The part of a pollutant that passed a converter."""
+    return split(ppb)[1] if pollutant in ("no2", "nox") else np.zeros_like(ppb[pollutant])
+
+
 def by_epoch(history: History, starts: Ints, seconds: int) -> Iterator[tuple[slice, Epoch]]:
     """The periods whose middles lie in each epoch."""
     middles = starts + seconds / 2
@@ -33,20 +52,9 @@ def by_epoch(history: History, starts: Ints, seconds: int) -> Iterator[tuple[sli
 
 def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
     """The budget of each period at its own level, with the figures that apply at its middle."""
-    no, no2 = split(ppb)
-    budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
+    budgets: Budgets = {pollutant: {} for pollutant in history.kind.pollutants}
     for part, epoch in by_epoch(history, starts, seconds):
-        if epoch.method.uncertainty == "lcsqa":
-            unmeasured = epoch.performance.model_copy(
-                update={f"{n}_percent": 0 for n, _ in epoch.losses_percent}
-            )
-            terms = value_budget(unmeasured, no[part], no[part] + no2[part] * epoch.efficiency)
-        else:
-            terms = {
-                p: budget(epoch.performance, "hourly", ppb[p][part], no2=_converted(p, no2[part]))
-                for p in POLLUTANTS
-            }
-        for pollutant, components in terms.items():
+        for pollutant, components in _budgets(epoch, {p: ppb[p][part] for p in budgets}).items():
             for name, u in components.items():
                 budgets[pollutant].setdefault(name, np.zeros(len(starts)))[part] = u
     for pollutant, components in own_terms(history, starts, seconds, ppb).items():
@@ -54,15 +62,31 @@ def measurement_budgets(history: History, starts: Ints, seconds: int, ppb: Level
     return budgets
 
 
+def _budgets(epoch: Epoch, ppb: Levels) -> Budgets:
+    method = epoch.method
+    if not method.kind.is_gas:
+        return {size: _stated(method, size, level) for size, level in ppb.items()}
+    if method.uncertainty == "en14211":
+        return {p: budget(epoch.performance, "hourly", ppb[p], no2=_converted(p, ppb)) for p in ppb}
+    unmeasured = epoch.performance.model_copy(update={f"{n}_percent": 0 for n, _ in epoch.losses_percent})
+    if not method.kind.has_converter:
+        return {gas: _single_budget(unmeasured, level) for gas, level in ppb.items()}
+    no, no2 = split(ppb)
+    return value_budget(unmeasured, no, no + no2 * epoch.efficiency)
+
+
+def _stated(method: Method, size: Pollutant, level: Floats) -> Components:
+    """A particle monitor's, from the user's equivalence test. NaN where none is stated."""
+    stated = method.of_particles(size)
+    expanded = np.abs(level) * ((stated.uncertainty_percent or np.nan) / 100)
+    return {"equivalence": np.maximum(expanded, stated.least_uncertainty) / COVERAGE_FACTOR}
+
+
 def _budget_at(history: History, t: float, scope: Scope, level: float) -> Components:
-    """Annex F or G for NO2 at a level, with the figures of the moment `t`."""
-    no2 = np.array([level])
-    own = own_terms(history, np.array([int(t)]), 1, {"no": no2 * 0, "no2": no2, "nox": no2})["no2"]
+    """Annex F or G for NO2, or for a single gas, at a level, with the figures of the moment `t`."""
+    ppb = {pollutant: np.array([level * (pollutant != "no")]) for pollutant in history.kind.pollutants}
+    own = own_terms(history, np.array([int(t)]), 1, ppb)[history.kind.main]
     return budget(history.epoch_at(t).performance, scope, level) | {name: u[0] for name, u in own.items()}
-
-
-def _converted(pollutant: Pollutant, no2: Floats) -> Floats:
-    return np.zeros_like(no2) if pollutant == "no" else no2
 
 
 def _found_by_tests(epoch: Epoch, level: Floats) -> Components:
@@ -75,10 +99,9 @@ def _found_by_tests(epoch: Epoch, level: Floats) -> Components:
 
 def own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budgets:
     """What the logbook adds to any budget: EN 14211 formula 29, what tests found, and manual corrections."""
-    budgets: Budgets = {pollutant: {} for pollutant in POLLUTANTS}
+    budgets: Budgets = {pollutant: {} for pollutant in history.kind.pollutants}
     if not len(starts):
         return budgets
-    no, no2 = split(ppb)
     change = np.zeros(len(starts))
     for part, epoch in by_epoch(history, starts, seconds):
         change[part] = epoch.converter_change_percent / 100 / epoch.efficiency
@@ -86,13 +109,15 @@ def own_terms(history: History, starts: Ints, seconds: int, ppb: Levels) -> Budg
             for name, u in _found_by_tests(epoch, np.nan_to_num(ppb[pollutant][part])).items():
                 components.setdefault(name, np.zeros(len(starts)))[part] = u
     if change.any():
-        budgets["no2"]["converter_change"] = budgets["nox"]["converter_change"] = np.abs(no2) * change
+        budgets["no2"]["converter_change"] = budgets["nox"]["converter_change"] = (
+            np.abs(split(ppb)[1]) * change
+        )
     for event in history.corrections_in(starts[0], starts[-1] + seconds):
         fact = event.fact
         share = share_within(starts, seconds, fact.start, fact.end) / COVERAGE_FACTOR
-        of_factor = shifts(fact, no, no + no2, 1.0, fact.uncertainty_percent / 100, 0)
-        of_offset = shifts(fact, no, no + no2, 1.0, 0, fact.uncertainty_ppb)
+        of_factor = _published(_moved(fact, _channels(ppb), 1.0, fact.uncertainty_percent / 100, 0))
+        of_offset = _published(_moved(fact, _channels(ppb), 1.0, 0, fact.uncertainty_ppb))
         for pollutant, components in budgets.items():
-            u = share * np.hypot(carry(pollutant, *of_factor, 1.0), carry(pollutant, *of_offset, 1.0))
+            u = share * np.hypot(of_factor[pollutant], of_offset[pollutant])
             components["manual_correction"] = np.hypot(components.get("manual_correction", 0.0), u)
     return budgets

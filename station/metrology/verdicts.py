@@ -16,6 +16,8 @@ from station.metrology._drift import _reaches, _verdict
 from station.metrology._drift import calibration_figures as calibration_figures
 from station.metrology._drift import judged_calibration as judged_calibration
 from station.metrology._drift import judged_zero_span as judged_zero_span
+from station.metrology._facts import Figures, figures_of
+from station.metrology._measures import NOX, SUBSTANCES, Pollutant, Substance
 from station.metrology._proof import CHANNELS as CHANNELS
 from station.metrology._proof import Channel as Channel
 from station.metrology.criteria import Limits as Limits
@@ -41,6 +43,10 @@ class Series(NamedTuple):
     nox: Sequence[float]
 
     @property
+    def channels(self) -> dict[Pollutant, Sequence[float]]:
+        return {"no": self.no, "nox": self.nox}
+
+    @property
     def mean(self) -> ev.Pair:
         return ev.Pair(no=statistics.fmean(self.no), nox=statistics.fmean(self.nox))
 
@@ -50,11 +56,37 @@ class Series(NamedTuple):
         return max(map(statistics.stdev, self)) if min(map(len, self)) > 1 else None
 
 
+class _Single(NamedTuple):
+    """The same from an analyser of one gas."""
+
+    gas: Pollutant
+    ppb: Sequence[float]
+
+    @property
+    def channels(self) -> dict[Pollutant, Sequence[float]]:
+        return {self.gas: self.ppb}
+
+    @property
+    def mean(self) -> Figures:
+        return figures_of({self.gas: statistics.fmean(self.ppb)})
+
+    @property
+    def repeatability(self) -> float | None:
+        return statistics.stdev(self.ppb) if len(self.ppb) > 1 else None
+
+
+_Measurements = Series | _Single
+
+
+def _series(channels: Mapping[Pollutant, Sequence[float]]) -> _Measurements:
+    return _Single(*next(iter(channels.items()))) if len(channels) == 1 else Series(*channels.values())
+
+
 class Points(NamedTuple):
     """The two points of a calibration."""
 
-    zero: Series
-    span: Series
+    zero: _Measurements
+    span: _Measurements
 
     @property
     def response(self) -> ev.Response:
@@ -98,7 +130,7 @@ def calibration(
 
 
 def calibration_readings(
-    gas: float, found: Points, left: Points | None, gas_percent: float | None, air: ev.Pair | None = None
+    gas: float, found: Points, left: Points | None, gas_percent: float | None, air: Figures | None = None
 ) -> ev.Calibration:
     """Yet to be judged."""
     final = left or found
@@ -180,9 +212,10 @@ def titration(
     )
 
 
-def lack_of_fit(readings: Mapping[float, Series], limits: Limits) -> ev.LackOfFit:
-    """EN 14211 Annex A on both channels, from the readings at each gas level. Needs three levels."""
-    fits = {channel: fit({c: getattr(s, channel) for c, s in readings.items()}) for channel in CHANNELS}
+def lack_of_fit(readings: Mapping[float, _Measurements], limits: Limits) -> ev.LackOfFit:
+    """EN 14211 Annex A on each channel, from the readings at each gas level. Needs three levels."""
+    channels = list(next(iter(readings.values())).channels)
+    fits = {channel: fit({c: s.channels[channel] for c, s in readings.items()}) for channel in channels}
     residuals = {
         channel: tuple(
             ev.Residual(level=level, reading=getattr(readings[level].mean, channel), residual=residual)
@@ -192,7 +225,8 @@ def lack_of_fit(readings: Mapping[float, Series], limits: Limits) -> ev.LackOfFi
     }
     doubts = list(_proof.absent_levels({level: series.mean for level, series in readings.items()}))
     doubts += [
-        f"{CHANNELS[channel]} read {line.slope:.3g} times the gas: check that the gas arrived, and its unit"
+        f"{SUBSTANCES[channel].label} read {line.slope:.3g} times the gas: check that the gas arrived, "
+        "and its unit"
         for channel, line in fits.items()
         if not ev.SLOPES[0] <= line.slope <= ev.SLOPES[1]
     ]
@@ -200,17 +234,20 @@ def lack_of_fit(readings: Mapping[float, Series], limits: Limits) -> ev.LackOfFi
         return ev.LackOfFit(verdict=Verdict.NONE, findings=tuple(doubts[:1]), residuals=residuals)
     worst = max(line.worst_percent for line in fits.values())
     at_zero = max((line.at_zero for line in fits.values() if line.at_zero is not None), key=abs, default=None)
-    judged = lack_of_fit_figures(worst, at_zero, limits)
+    judged = lack_of_fit_figures(worst, at_zero, limits, SUBSTANCES[channels[0]])
     return judged.model_copy(update={"residuals": residuals})
 
 
-def lack_of_fit_figures(worst_percent: float, at_zero: float | None, limits: Limits) -> ev.LackOfFit:
+def lack_of_fit_figures(
+    worst_percent: float, at_zero: float | None, limits: Limits, gas: Substance = NOX.gas
+) -> ev.LackOfFit:
     """From the largest relative residual and the residual at zero, as a laboratory reports them."""
     failures = []
     if not _reaches(limits.lack_of_fit_percent, abs(worst_percent)):
         failures.append(f"a residual is {abs(worst_percent):.1f} % (limit {limits.lack_of_fit_percent:g})")
     if at_zero is not None and not _reaches(limits.lack_of_fit_zero_ppb, abs(at_zero)):
-        failures.append(f"the residual at zero is {at_zero:+.1f} ppb (limit {limits.lack_of_fit_zero_ppb:g})")
+        most = gas.figure(limits.lack_of_fit_zero_ppb, "g")
+        failures.append(f"the residual at zero is {gas.text(at_zero, '+.1f')} (limit {most})")
     return ev.LackOfFit(
         verdict=_verdict(failures),
         findings=tuple(failures),

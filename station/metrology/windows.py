@@ -41,7 +41,7 @@ def _windows(
         )
     for kind, flag in SPAN_FLAGS.items():
         found += [Window(e.fact.start, e.fact.end, flag, e.id) for e in of_kind(events, kind)]
-    for check in ev.CHECKS:
+    for check in method_at(math.inf).kind.checks:
         found += _overdue(check, events, applied, method_at)
     return [window for window in found if window.start < window.end]
 

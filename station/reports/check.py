@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from station import logbook
 from station.errors import InputError
 from station.metrology import events as ev
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.history import History, previous_calibration
 from station.metrology.verdicts import CHANNELS, Limits, calibration_figures
@@ -122,7 +123,7 @@ def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterat
             yield from _of_calibration(fact, limits, previous_calibration(before, at))
         case ev.ZeroSpan():
             for channel, drift in fact.drift.items():
-                name, span = CHANNELS[channel], _from(limits.span_drift_percent, "%")
+                name, span = SUBSTANCES[channel].label, _from(limits.span_drift_percent, "%")
                 yield _figure(f"{name} zero drift", drift.zero, PPB, _from(limits.zero_drift_ppb, PPB))
                 yield _figure(f"{name} span drift, net of the zero", drift.span_percent, "%", span)
                 yield _figure(f"{name} span drift by formula 27", drift.span_en_percent, "%", span)

@@ -28,9 +28,9 @@ class Store:
         _files.share(folder / FILE)
         self.db = Connection(folder / FILE)
         _files.share(folder / FILE)
-        self.samples = SampleStore(self.db)
-        self.events = EventLog(self.db)
-        self.values = ValueStore(self.db)
+        self.events = events = EventLog(self.db)
+        self.samples = SampleStore(self.db, lambda analyser: events.history(analyser).kind.pollutants)
+        self.values = ValueStore(self.db, lambda analyser: events.history(analyser).kind.pollutants)
         self.progress = Progress(self.db)
         self._diagnostics = DiagnosticStore(self.db)
 

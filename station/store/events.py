@@ -10,6 +10,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from station.metrology._facts import Proven
+from station.metrology._measures import Measured
 from station.metrology.criteria import Limits
 from station.metrology.events import KINDS, Alarm, Command, Event, Fact, Rejudged, Renamed
 from station.metrology.history import History
@@ -27,6 +28,7 @@ class EventLog:
         self._events: list[Event[Fact]] = []
         self._histories: dict[str, History] = {}
         self.limits: dict[str, Limits] = {}  # each analyser's, for results that were stored without their own
+        self._measures: dict[str, Measured] = {}  # as configured, for one whose events do not tell yet
 
     def append(
         self, analyser: str, fact: Fact, at: float, recorded: float, by: str, detail: object = None
@@ -94,7 +96,8 @@ class EventLog:
     def history_until(self, analyser: str, number: float) -> History:
         """The timeline as it was once that event had been recorded."""
         own = (e for e in self.all() if e.analyser in (analyser, "") and not isinstance(e.fact, _ASIDE))
-        return History((event for event in own if event.id <= number), self.limits.get(analyser))
+        limits, measures = self.limits.get(analyser), self._measures.get(analyser, "nox")
+        return History((event for event in own if event.id <= number), limits, measures)
 
     def forget_after(self, number: int) -> None:
         """Drop from memory what a transaction that was rolled back may have put there."""

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from station.metrology._measures import EVERY_POLLUTANT
 from station.metrology.events import KINDS
 from station.metrology.periods import PERIODS
 from station.metrology.spans import difference
-from station.metrology.units import DAY, HOUR, POLLUTANTS, QUARTER
+from station.metrology.units import DAY, HOUR, QUARTER
 from station.store import FILE, Store, StoreError, _diagnostics, _files
 from station.store.chunks import unpack
 from station.store.connection import _FIRST_TABLES, _PAGE_BYTES, MIGRATIONS, TABLES
@@ -137,7 +138,7 @@ def _sound(table: str, row: Any) -> bool:
         if table == "chunk":
             return int(unpack(row[4], row[3]).t_ms[0]) // (DAY * 1000) == int(row[1])
         if table == "value":
-            return row[2] in range(len(PERIODS)) and row[3] in range(len(POLLUTANTS)) and not row[4] % 60
+            return row[2] in range(len(PERIODS)) and row[3] in range(len(EVERY_POLLUTANT)) and not row[4] % 60
         if table == "diagnostic":
             return not _diagnostics.unpack(row[1], row[2]).start % QUARTER
         if table == "recent":
@@ -166,7 +167,7 @@ def _reconcile(new: Store, facts_whole: bool) -> None:
             HOUR,
             analyser,
             PERIODS.index("hour"),
-            (1 + HOUR // QUARTER) * len(POLLUTANTS),
+            (1 + HOUR // QUARTER) * len(new.events.history(analyser).kind.pollutants),
         )
         kept = [(start, start + HOUR) for (start,) in hours]
         if kept and new.progress.closed(analyser) == -math.inf:

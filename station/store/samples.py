@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from station.metrology._measures import SUBSTANCES, Pollutant
 from station.metrology.samples import Ints, Means, Sample, Samples, State
 from station.metrology.units import DAY, POLLUTANTS
 from station.store.chunks import pack, unpack
@@ -16,6 +17,7 @@ from station.store.connection import Connection, damaged
 POLLED = 0  # the source of the station's own samples; an import's is the id of its event
 _DAY_MS = DAY * 1000
 _COLUMNS = ", ".join(Sample._fields)
+_PollutantsOf = Callable[[str], Sequence[Pollutant]]  # by an analyser's id
 
 Chunk = tuple[int, int, bytes]  # day since 1970, count, packed samples
 
@@ -31,8 +33,8 @@ def _by_day(samples: Samples) -> Iterator[tuple[int, Samples]]:
 
 
 class SampleStore:
-    def __init__(self, db: Connection) -> None:
-        self._db = db
+    def __init__(self, db: Connection, pollutants: _PollutantsOf = lambda _: POLLUTANTS) -> None:
+        self._db, self._pollutants = db, pollutants
 
     def append(self, analyser: str, samples: Sequence[Sample]) -> None:
         """Add the station's own samples. One with the stamp of another is kept beside it."""
@@ -124,7 +126,8 @@ class SampleStore:
         self._db.run("DELETE FROM chunk WHERE analyser = ? AND day < ?", analyser, before // DAY)
 
     def add_means(self, analyser: str, source: int, means: Means) -> None:
-        columns = [means.ppb[p].tolist() if p in means.ppb else [None] * len(means.start) for p in POLLUTANTS]
+        given = {SUBSTANCES[pollutant].column: ppb.tolist() for pollutant, ppb in means.ppb.items()}
+        columns = [given.get(column, [None] * len(means.start)) for column in POLLUTANTS]
         rows = zip(means.start.tolist(), *columns, strict=True)
         self._db.many(
             "INSERT INTO mean VALUES (?, ?, ?, ?, ?, ?, ?)",
@@ -133,17 +136,20 @@ class SampleStore:
 
     def means(self, analyser: str, seconds: int, start: float, end: float, imports: Collection[int]) -> Means:
         """The imported means of one length that begin in [start, end), several files' pollutants together."""
+        pollutants = self._pollutants(analyser)
         rows = self._db.run(
-            "SELECT source, start, no, no2, nox FROM mean "
+            f"SELECT source, start, {', '.join(SUBSTANCES[p].column for p in pollutants)} FROM mean "
             "WHERE analyser = ? AND seconds = ? AND start >= ? AND start < ?",
             analyser,
             seconds,
             start,
             end,
         )
-        table = np.array([row[1:] for row in rows if row[0] in imports], np.float64).reshape(-1, 4)
+        table = np.array([row[1:] for row in rows if row[0] in imports], np.float64).reshape(
+            -1, 1 + len(pollutants)
+        )
         starts, place = np.unique(table[:, 0].astype(np.int64), return_inverse=True)
-        ppb = {pollutant: np.full(len(starts), np.nan) for pollutant in POLLUTANTS}
+        ppb = {pollutant: np.full(len(starts), np.nan) for pollutant in pollutants}
         for column, merged in zip(table.T[1:], ppb.values(), strict=True):
             np.fmax.at(merged, place, column)  # at most one file has a number for each
         return Means(seconds, starts, ppb)

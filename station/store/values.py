@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from station.metrology._measures import EVERY_POLLUTANT
 from station.metrology.events import Event, Verified
 from station.metrology.flags import Flag
 from station.metrology.periods import PERIODS, Period, Series, Values, end_of
 from station.metrology.samples import Floats, Ints
 from station.metrology.units import POLLUTANTS, Pollutant
 from station.store.connection import Connection
+from station.store.samples import _PollutantsOf
 
 _SAME = 1e-7  # differences below this are arithmetic noise, far under the last published digit
 _RANGE = "analyser = ? AND period = ? AND start >= ? AND start < ?"
@@ -59,13 +61,22 @@ class Change(NamedTuple):
 def _value(row: Any) -> Value:
     seq, analyser, period, pollutant, start, ppb, u, u_missing, valid, *rest = row
     return Value(
-        seq, analyser, PERIODS[period], POLLUTANTS[pollutant], start, ppb, u, u_missing, valid == 1, *rest
+        seq,
+        analyser,
+        PERIODS[period],
+        EVERY_POLLUTANT[pollutant],
+        start,
+        ppb,
+        u,
+        u_missing,
+        valid == 1,
+        *rest,
     )
 
 
 class ValueStore:
-    def __init__(self, db: Connection) -> None:
-        self._db = db
+    def __init__(self, db: Connection, pollutants: _PollutantsOf = lambda _: POLLUTANTS) -> None:
+        self._db, self._pollutants = db, pollutants
 
     def latest(
         self, analyser: str, period: Period, start: float = -np.inf, end: float = np.inf
@@ -84,7 +95,7 @@ class ValueStore:
         ]
 
     def series(self, analyser: str, period: Period, start: float = -np.inf, end: float = np.inf) -> Values:
-        """The same as `latest`, as columns. The three pollutants have the same periods."""
+        """The same as `latest`, as columns. An analyser's pollutants all have the same periods."""
         stored = self._stored(analyser, period, start, end)
         return {p: series[(series.flags & Flag.WITHDRAWN.value) == 0] for p, (series, _) in stored.items()}
 
@@ -100,7 +111,7 @@ class ValueStore:
         return None if first is None else (first, last)
 
     def newest(self, analyser: str, period: Period, now: float) -> list[Value]:
-        """The three values of the last period that began before `now`."""
+        """Each pollutant's value of the last period that began before `now`."""
         extent = self.extent(analyser, period, now)
         return self.latest(analyser, period, extent[1], extent[1] + 1) if extent else []
 
@@ -122,7 +133,9 @@ class ValueStore:
             seq,
             analyser,
         )
-        return [Change(PERIODS[period], POLLUTANTS[pollutant], *rest) for period, pollutant, *rest in rows]
+        return [
+            Change(PERIODS[period], EVERY_POLLUTANT[pollutant], *rest) for period, pollutant, *rest in rows
+        ]
 
     def hours_changed(self, analyser: str, start: float, end: float, mark: Event[Verified]) -> list[int]:
         """The hours with a revision that came after the mark. An older mark holds no `seq`, only its time."""
@@ -146,13 +159,15 @@ class ValueStore:
         """Add a revision of each value that is new or has changed, oldest first. Returns how many."""
         tables = []
         for period, values in computed.items():
-            starts = values["no"].start
+            starts = next(iter(values.values())).start
             if not len(starts):
                 continue
             stored = self._stored(analyser, period, starts[0], starts[-1] + 1)
             for pollutant, new in values.items():
                 table = _changes(new, *stored[pollutant])
-                kind = np.broadcast_to([PERIODS.index(period), POLLUTANTS.index(pollutant)], (len(table), 2))
+                kind = np.broadcast_to(
+                    [PERIODS.index(period), EVERY_POLLUTANT.index(pollutant)], (len(table), 2)
+                )
                 ends = table[:, :1] + (end_of(period, int(starts[0])) - starts[0])
                 tables.append(np.hstack([ends, kind, table]))
         if not tables:
@@ -172,7 +187,7 @@ class ValueStore:
     ) -> dict[Pollutant, tuple[Series, Ints]]:
         # Fetching costs by the column, so small whole numbers travel together.
         table = self._db.numbers(
-            "SELECT start, ppb, u, u_missing, capture, flags * 2 + valid, revision * 4 + pollutant "
+            "SELECT start, ppb, u, u_missing, capture, flags * 2 + valid, revision * 64 + pollutant "
             f"FROM value WHERE {_RANGE} ORDER BY start, seq",
             analyser,
             PERIODS.index(period),
@@ -180,10 +195,10 @@ class ValueStore:
             float(end),
         )
         flags, valid = np.divmod(table[:, 5].astype(np.int64), 2)
-        revisions, pollutants = np.divmod(table[:, 6].astype(np.int64), 4)
+        revisions, pollutants = np.divmod(table[:, 6].astype(np.int64), 64)
         stored = {}
-        for number, pollutant in enumerate(POLLUTANTS):
-            own = np.flatnonzero(pollutants == number)
+        for pollutant in self._pollutants(analyser):
+            own = np.flatnonzero(pollutants == EVERY_POLLUTANT.index(pollutant))
             last = own[np.diff(table[own, 0], append=np.inf) > 0]
             starts, ppb, u, missing, capture = table[last, :5].T
             series = Series(starts.astype(np.int64), ppb, u, missing, valid[last] > 0, capture, flags[last])

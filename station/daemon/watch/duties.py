@@ -70,7 +70,7 @@ class Duties:
     def _programme(self, now: float) -> None:
         alarms, name = self._station.alarms, self.analyser.id
         alarms.set(name, "calibration_waiting", self._waiting)
-        for task in due.TASKS:
+        for task in (task for task in due.TASKS if task in self._items):
             item, late = self._items[task], None
             if item.due is not None and now >= item.due:
                 how = item.how(self.analyser.polled)
@@ -103,17 +103,19 @@ class Duties:
 
     def _trend(self, now: float) -> None:
         alarms, name, limits = self._station.alarms, self.analyser.id, self.analyser.limits
-        for what, limit, unit in (
-            ("zero", limits.zero_drift_ppb, "ppb"),
-            ("span", limits.span_drift_percent, "%"),
+        gas = self.analyser.kind.gas
+        for what, limit, unit, per in (
+            ("zero", limits.zero_drift_ppb, gas.gas_unit, gas.per_gas_unit),
+            ("span", limits.span_drift_percent, "%", 1),
         ):
             stands, text = (name, f"trend:{what}") in alarms.standing, None
             for trend in (trend for trend in self._trends if trend.what == what):
                 until = max(self._next_calibration(trend), now)
                 if trend.crosses(KEPT * limit, until) if stands else trend.crosses(limit, until, SURE):
                     text = (
-                        f"The {trend.channel} {what} drifts by {trend.per_day:+.3f} {unit} a day, and "
-                        f"reaches its limit of {limit:g} {unit} about {iso(trend.reaches(limit))[:10]}. "
+                        f"The {trend.channel} {what} drifts by {trend.per_day / per:+.3f} {unit} a day, and "
+                        f"reaches its limit of {limit / per:g} {unit} about "
+                        f"{iso(trend.reaches(limit))[:10]}. "
                         f"The next calibration is due on {iso(until)[:10]}: bring it forward."
                     )
             alarms.set(name, f"trend:{what}", text, "warning")

@@ -11,21 +11,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from station.metrology import events as ev
+from station.metrology._measures import SUBSTANCES
 from station.metrology._screening import figures, gas, pair, stillness
 from station.metrology._screening.signal import LONGEST_S, TEST_GAS, UNFIT, Signal, previous
 from station.metrology.flags import Flag
 from station.metrology.history import History
-from station.metrology.rules import Method
+from station.metrology.rules import Method, Screening
 from station.metrology.samples import Bools, Floats, Ints, Means, Samples
 from station.metrology.spans import Span
-from station.metrology.units import DAY, HOUR, QUARTER, UG_PER_PPB
+from station.metrology.units import DAY, HOUR, QUARTER
 
 FURTHEST_S = LONGEST_S + 3 * DAY  # the longest fault, and what its beginning is judged by
 
 
 def screen(samples: Samples, history: History) -> Ints:
     """The flags of each of `samples`, which are in time order."""
-    signal, flags = Signal.of(samples), np.zeros(len(samples), np.int64)
+    signal, flags = Signal.of(samples, history.kind), np.zeros(len(samples), np.int64)
     if not len(samples):
         return flags
     t, since = signal.t, gas.since_test_gas(signal.t, signal.state)
@@ -33,7 +34,7 @@ def screen(samples: Samples, history: History) -> Ints:
     for epoch in history.epochs_in(t[0], t[-1] + 1):
         part, method = slice(*np.searchsorted(t, [epoch.start, epoch.end])), epoch.method
         if (settings := (method.screening, method.stuck_after, method.purge_s)) not in found:
-            found[settings] = _caught(signal, samples, since, method)
+            found[settings] = _caught(signal, samples, since, _to_scale(method))
         caught = {rule: mask[part] for rule, mask in found[settings].items()}
         flags[part] = _flags(t[part], caught, history) | (since[part] < method.purge_s) * Flag.PURGE.value
     return flags
@@ -43,16 +44,25 @@ def screen_means(means: Means, history: History) -> Ints:
     """The flags of finished means. They are too coarse for any rule but those on a single figure."""
     t, flags = means.start.astype(np.float64), np.zeros(len(means.start), np.int64)
     ppb = tuple(means.ppb.values())
-    masses = tuple(values * UG_PER_PPB[name] for name, values in means.ppb.items())
-    signals = [
-        Signal(t, flags, ppb, delivered) for delivered in (ppb, masses)
-    ]  # a file may have been in either
+    masses = tuple(values * SUBSTANCES[name].factor for name, values in means.ppb.items())
+    shown = tuple(values / SUBSTANCES[name].per_gas_unit for name, values in means.ppb.items())
+    signals = [Signal(t, flags, ppb, delivered) for delivered in (shown, masses)]  # a file may have either
     for epoch in history.epochs_in(t[0], t[-1] + 1) if len(t) else ():
         part, limits = (t >= epoch.start) & (t < epoch.end), epoch.method.screening
         if "impossible" not in limits.off:
             wild = np.any([figures.impossible(signal[part], limits) for signal in signals], axis=0)
             flags[part] = _flags(t[part], {"impossible": wild}, history)
     return flags
+
+
+def _to_scale(method: Method) -> Method:
+    """With its levels in the unit of a `Signal`."""
+    if (scale := method.kind.scale) == 1:
+        return method
+    levels = {
+        key: getattr(method.screening, key) / scale for key in Screening.model_fields if key.endswith("_ppb")
+    }
+    return method.model_copy(update={"screening": method.screening.model_copy(update=levels)})
 
 
 def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> dict[str, Bools]:
@@ -74,10 +84,11 @@ def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> 
 
     sound = sampling & ~blank & ~wild
     air = signal[sound]
-    put("dead_channel", sound, stillness.dead_channel(air, limits) | pair.no_nox(air, limits))
     put("unusual_level", sound, figures.unusual_level(air, limits))
-    put("inconsistent", sound, pair.inconsistent(air, samples.ppb("no2")[sound], limits))
-    put("swapped", sound, pair.swapped(air, limits))
+    if len(air.channels) == 2:
+        put("dead_channel", sound, stillness.dead_channel(air, limits) | pair.no_nox(air, limits))
+        put("inconsistent", sound, pair.inconsistent(air, samples.ppb("no2")[sound], limits))
+        put("swapped", sound, pair.swapped(air, limits))
 
     seen = sound | (((signal.state & TEST_GAS) != 0) & present & ~wild)
     tail, gas_on = gas.not_back(signal[seen], since[seen], method)
@@ -107,7 +118,7 @@ def _flags(t: Floats, caught: dict[str, Bools], history: History) -> Ints:
 
 
 def _methods(history: History) -> list[Method]:
-    return [settings.method for settings in history.settings] or [Method()]
+    return [settings.method for settings in history.settings] or [history.method_at(0)]
 
 
 def ahead_s(history: History) -> float:
@@ -145,12 +156,12 @@ def suffices(samples: Samples, since: float, start: float, history: History) -> 
 
     They do if they hold, well inside, readings that put an end to every fault that can last.
     """
-    signal = Signal.of(samples.between(since, start - gas.LONGEST_TAIL_S))
+    signal = Signal.of(samples.between(since, start - gas.LONGEST_TAIL_S), history.kind)
     checked = (signal.state & TEST_GAS) != 0
     since_gas = gas.since_test_gas(signal.t, signal.state)
     inside = (signal.t >= since + _purges_s(history)) & ((signal.state & (TEST_GAS | UNFIT)) == 0)
     for limits, wait_s in {
-        (m.screening, max(m.purge_s, m.screening.gas_on_after)) for m in _methods(history)
+        (m.screening, max(m.purge_s, m.screening.gas_on_after)) for m in map(_to_scale, _methods(history))
     }:
         sound = inside & (since_gas >= wait_s) & (signal.total != 0) & ~np.isnan(signal.size)
         sound &= ~figures.impossible(signal, limits)

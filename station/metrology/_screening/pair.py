@@ -1,4 +1,4 @@
-"""The rules that only a pair of NO and NOx channels has."""
+"""The rules for two channels of which one holds the other: NO and NOx, or PM2.5 and PM10."""
 
 from __future__ import annotations
 

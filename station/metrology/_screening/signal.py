@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from station.metrology._measures import NOX, Measures
 from station.metrology.samples import Bools, Floats, Ints, Samples, State
 from station.metrology.units import DAY, QUARTER
 
@@ -18,7 +19,7 @@ LONGEST_S = 14 * DAY
 
 @dataclass(frozen=True)
 class Signal:
-    """In time order and in nmol/mol. The last channel is the total, which outdoor air never leaves empty."""
+    """In time order, in nmol/mol over the analyser's `scale`. The last channel holds any other."""
 
     t: Floats
     state: Ints
@@ -26,14 +27,16 @@ class Signal:
     delivered: tuple[Floats, ...]  # the channels in the source's own unit, in which its codes are written
 
     @classmethod
-    def of(cls, samples: Samples) -> Signal:
-        no, total, delivered = samples.ppb("no"), samples.ppb("nox"), samples.nox
-        if (lone := np.isnan(no) & np.isnan(total)).any():  # a source that gives only NO2
-            total, delivered = (
-                np.where(lone, samples.ppb("no2"), total),
-                np.where(lone, samples.no2, delivered),
-            )
-        return cls(samples.t_ms / 1000, samples.state, (no, total), (samples.no, delivered))
+    def of(cls, samples: Samples, kind: Measures = NOX) -> Signal:
+        ppb, delivered = ([read(c) for c in kind.channels] for read in (samples.ppb, samples.delivered))
+        # A source may give only NO2, or only the finer particles.
+        stand_in = "no2" if kind.has_converter else kind.channels[0]
+        if (lone := np.isnan(ppb[-1]) & (np.isnan(ppb[0]) if kind.has_converter else len(ppb) > 1)).any():
+            ppb[-1] = np.where(lone, samples.ppb(stand_in), ppb[-1])
+            delivered[-1] = np.where(lone, samples.delivered(stand_in), delivered[-1])
+            ppb[0], delivered[0] = np.where(lone, np.nan, ppb[0]), np.where(lone, np.nan, delivered[0])
+        channels = tuple(ppb if kind.scale == 1 else (channel / kind.scale for channel in ppb))
+        return cls(samples.t_ms / 1000, samples.state, channels, tuple(delivered))
 
     def __getitem__(self, kept: Bools) -> Signal:
         if kept.all():
