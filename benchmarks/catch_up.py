@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.common import STATION, judge, measure, simulator
 from simulators import KerbsideAir
+from station._running import running
 from station.clock import FastClock
 from station.config import load_config
-from station.daemon.main import running
 from station.publish.lines import value_line
 from station.times import iso, parse_time
 from tests.support.publishing import (

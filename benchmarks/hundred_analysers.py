@@ -17,9 +17,9 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from benchmarks.common import judge
 from simulators import AnalyserModel, AnalyserSettings, KerbsideAir, serve
+from station._running import running
 from station.clock import FastClock
 from station.config import load_config
-from station.daemon.main import running
 from tests.support.rig import write_config
 
 ANALYSERS = 100

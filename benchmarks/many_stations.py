@@ -19,9 +19,9 @@ from typing import NamedTuple
 from benchmarks.catch_up import fill, not_arrived
 from benchmarks.common import cpu_s, judge, proc
 from simulators import AnalyserModel, AnalyserSettings, KerbsideAir, serve
+from station._running import running
 from station.clock import FastClock
 from station.config import load_config
-from station.daemon.main import running
 from tests.support.publishing import Relay, delivered, every_value
 from tests.support.rig import write_config
 from tests.support.servers import Influxd, Mosquitto, Subscriber

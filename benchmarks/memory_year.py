@@ -12,10 +12,10 @@ import aiohttp
 
 from benchmarks.common import judge, proc
 from simulators import AnalyserModel, AnalyserSettings, KerbsideAir
+from station._running import running
 from station.clock import SimulatedClock
 from station.config import load_config
 from station.daemon.context import Pace
-from station.daemon.main import running
 from station.demo.direct import direct
 from station.metrology.units import DAY, MINUTE
 from tests.support.rig import T0, until, write_config

@@ -20,10 +20,10 @@ from pathlib import Path
 from benchmarks.common import judge
 from simulators import AnalyserModel, AnalyserSettings, KerbsideAir
 from simulators.calibrator import CalibratorModel, serve_calibrator
+from station._running import running
 from station.clock import SimulatedClock
 from station.config import parse_config
 from station.daemon.context import Pace
-from station.daemon.main import running
 from station.demo.direct import direct
 from station.metrology.events import Converter, Result, of_kind
 from station.metrology.units import DAY, HOUR

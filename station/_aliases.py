@@ -18,6 +18,8 @@ MOVED: dict[str, str] = {
     "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
     "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
     "station.publish.sparing:import_influxdb_client": "station.publish.posting:_imported",
+    "station.daemon.main": "station._running",
+    "station.daemon.trace": "station.doctor._attached",
     "station.config.environment": "station.config._settings",
     "station.metrology.uncertainty:annual_budget": "station.metrology._annual:annual_budget",
 }

@@ -14,10 +14,10 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log more.")] = False,
 ) -> None:
     """Run the station until it is stopped."""
+    from station._running import run_until_stopped
     from station.clock import Clock
     from station.config import load_config
     from station.daemon.logs import set_up_logs
-    from station.daemon.main import run_until_stopped
 
     settings = load_config(config)
     if not settings.analysers:

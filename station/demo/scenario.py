@@ -14,10 +14,10 @@ from pathlib import Path
 
 from simulators import AnalyserModel, AnalyserSettings, Condition, KerbsideAir, serve
 from simulators.calibrator import CalibratorModel, serve_calibrator
+from station._running import running
 from station.clock import SimulatedClock
 from station.config import load_config
 from station.daemon.context import Pace, Station
-from station.daemon.main import running
 from station.demo.broker import HOST, embedded_broker
 from station.demo.direct import direct
 from station.demo.ticker import print_messages

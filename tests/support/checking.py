@@ -6,10 +6,10 @@ from pathlib import Path
 
 from simulators import AnalyserModel, AnalyserSettings, ConstantAir, serve
 from simulators.calibrator import CalibratorModel, serve_calibrator
+from station._running import running
 from station.clock import SimulatedClock
 from station.config import load_config
 from station.daemon.context import Pace
-from station.daemon.main import running
 from station.metrology.events import Result, of_kind
 from tests.support.rig import T0, operations, stored, write_config
 

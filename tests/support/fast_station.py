@@ -4,10 +4,10 @@ import asyncio
 import sys
 from pathlib import Path
 
+from station._running import run_until_stopped
 from station.clock import FastClock
 from station.config import load_config
 from station.daemon.logs import set_up_logs
-from station.daemon.main import run_until_stopped
 
 if __name__ == "__main__":
     set_up_logs()

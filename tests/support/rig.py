@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simulators import AnalyserModel, AnalyserSettings, ConstantAir, serve
+from station._running import running
 from station.clock import SimulatedClock
 from station.config import load_config
-from station.daemon.main import running
 from station.operations import Operations
 from station.records import value_record
 from station.store import Store

@@ -1,4 +1,4 @@
-"""Starting and stopping the station."""
+"""Wiring the daemon's parts together, and starting and stopping them."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ from station import _notify, checks, publish, web
 from station.clock import Clock
 from station.config import Config
 from station.control import SOCKET
-from station.daemon import acquisition, actions, backfill, mending, status, trace, watch
+from station.daemon import acquisition, actions, backfill, mending, status, watch
 from station.daemon._threads import detach_threads
 from station.daemon.context import Connect, Pace, Request, Station
 from station.daemon.recorder import Recorder
 from station.daemon.socket_server import SocketServer
 from station.daemon.supervisor import notify
+from station.doctor import _attached as doctor
 from station.errors import StationError
 from station.store import FILE, _files
 
@@ -46,7 +47,7 @@ async def running(
             stack.push_async_callback(worker.close)
         recorder = Recorder(station)
         acquisition.attach(station, recorder)
-        for part in (status, mending, actions, checks, backfill, trace, watch, publish, _notify, web):
+        for part in (status, mending, actions, checks, backfill, doctor, watch, publish, _notify, web):
             part.attach(station)
         station.tasks.add("watchdog", station.tasks.feed_watchdog)
 
