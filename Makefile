@@ -6,7 +6,7 @@ INSTALL := install --quiet --disable-pip-version-check
 SHORT := tests/drivers tests/station/config tests/station/demo tests/station/files tests/station/assess \
 	tests/station/metrology tests/station/publish tests/station/web/test_access.py
 
-.PHONY: demo test test-newest test-lowest lint clean
+.PHONY: demo test test-newest test-lowest lint docs clean
 
 demo: .venv/demo.ok
 	$(BIN)/station demo
@@ -31,6 +31,10 @@ lint: .venv/dev.ok
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/dev.ok
+	$(BIN)/python docs/reference/generate.py
+	$(BIN)/mkdocs build
 
 clean:
 	rm -rf .venv

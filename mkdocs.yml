@@ -1,0 +1,21 @@
+site_name: nox-station
+strict: true
+exclude_docs: "*.py"
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from another host
+plugins: [search]
+markdown_extensions: [tables, { toc: { permalink: true } }]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Start: [tutorial.md, deployment.md, configuration.md]
+  - Connect instruments: [instruments.md, calibrators.md, commissioning.md]
+  - Look after a station: [technician.md, checks.md, screening.md, alarms.md, notifications.md, web.md]
+  - Take the values: [outputs.md, grafana.md, files.md, reports.md]
+  - Audit and assess: [method.md, en14211.md, assess.md]
+  - Work on it: [development.md, simulators.md, performance.md]
+  - Reference: [reference/settings.md, reference/commands.md]
