@@ -13,9 +13,9 @@ import threading
 
 from benchmarks.campaign.clock import SkippingClock
 from benchmarks.campaign.hut import POLL_S
-from station import derive
+from station import _running, derive
 from station.config import load_config
-from station.daemon import acquisition, main
+from station.daemon import acquisition
 from station.daemon.logs import set_up_logs
 from station.store.samples import SampleStore
 
@@ -67,7 +67,7 @@ def _live(path, time, probe):
 
 async def _run(config, clock):
     ticking = asyncio.create_task(clock.run())
-    await main.run_until_stopped(config, clock)
+    await _running.run_until_stopped(config, clock)
     ticking.cancel()
 
 
@@ -110,6 +110,6 @@ def _watch(probe, time):
         return call
 
     sqlite3.connect = traced
-    main.notify = lambda state: setattr(probe, "ready", probe.ready or time.now())
+    _running.notify = lambda state: setattr(probe, "ready", probe.ready or time.now())
     for job, (owner, name) in JOBS.items():
         setattr(owner, name, announced(job, getattr(owner, name)))
