@@ -11,6 +11,9 @@ import zlib
 from pathlib import Path
 
 from station import derive
+from station.metrology.periods import ceil_to, floor_to
+from station.metrology.spans import difference
+from station.metrology.units import HOUR
 from station.store import Store
 from station.store.progress import Stage, Stale
 from station.times import iso
@@ -39,10 +42,7 @@ class Comparison:
             until, computed = derive._block(store, name, block) if block.start < block.end else (math.inf, {})
             first = store.values.first_difference(name, computed)
         if first is not None:
-            self.found = (
-                f"This release's rules would change stored values, such as those of {iso(first)[:10]}. "
-                "`station reprocess --dry-run` shows how, and `station reprocess` makes them new revisions."
-            )
+            self.found = _advice(first)
             return False
         self.found, self._from = None, until
         if until >= block.end:
@@ -52,6 +52,35 @@ class Comparison:
     def remember(self, store: Store) -> None:
         """Spare the next start the work, unless the rules have changed by then."""
         store.progress.set(f"compared:{self.analyser}", _fingerprint(store, self.analyser))
+
+
+def outdated_hours(
+    store: Store, analyser: str, start: float = -math.inf, end: float = math.inf
+) -> str | None:
+    """What to tell the user of the hours in [start, end), without waiting for those that are stale."""
+    progress = store.progress
+    with store.db.reading():
+        if progress.get(f"compared:{analyser}") == _fingerprint(store, analyser):
+            return None
+        waiting = [
+            (s.start if math.isinf(s.start) else floor_to(s.start, HOUR), ceil_to(s.end, HOUR))
+            for s in progress.stale(analyser)
+            if s.stage == Stage.HOURS
+        ]
+        whole = (max(start, progress.kept_from(analyser)), min(end, progress.closed(analyser)))
+        for since, until in difference([whole], waiting):
+            while since < until:
+                since, computed = derive._block(store, analyser, Stale(Stage.HOURS, since, until, None))
+                if (first := store.values.first_difference(analyser, computed)) is not None:
+                    return _advice(first)
+    return None
+
+
+def _advice(first: float) -> str:
+    return (
+        f"This release's rules would change stored values, such as those of {iso(first)[:10]}. "
+        "`station reprocess --dry-run` shows how, and `station reprocess` makes them new revisions."
+    )
 
 
 def _fingerprint(store: Store, analyser: str) -> int:

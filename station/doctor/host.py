@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from station import _renaming
 from station._future import EARLIEST as EARLIEST
-from station._outdated import Comparison
+from station._outdated import Comparison, outdated_hours
 from station.config import Config
 from station.doctor.findings import Finding
 from station.errors import StationError
@@ -50,8 +50,11 @@ def _outdated(ops: Operations) -> Iterator[Finding]:
     for comparison in map(Comparison, ops.config.methods):
         while comparison.advance(ops.store):
             pass
-        if comparison.found:
-            yield Finding(f"values of {comparison.analyser}", "warning", comparison.found)
+        name, found = comparison.analyser, comparison.found
+        if not (found or comparison.done):  # some values wait to be computed
+            found = outdated_hours(ops.store, name)
+        if found:
+            yield Finding(f"values of {name}", "warning", found)
 
 
 def _disk(config: Config) -> Finding:

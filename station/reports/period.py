@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from station._outdated import outdated_hours
 from station.config import AnalyserConfig
 from station.errors import InputError
 from station.limits import load_limits
@@ -117,3 +118,5 @@ def _about_quality(ops: Operations, air: Air, body: Record) -> Iterator[str]:
             f"These values were computed with other settings than today's: {', '.join(keys)}. "
             "`station reprocess` applies today's."
         )
+    if outdated := outdated_hours(ops.store, air.analyser, air.span.start, air.until):
+        yield outdated

@@ -5,6 +5,7 @@ The store has a few polled hours with all four checks, imported samples and mean
 """
 
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -78,6 +79,29 @@ def test_its_events_are_all_there(release):
             for e in log.all()
         ]
     assert as_far_as(then["events"], now) == then["events"]
+
+
+def test_the_doctor_compares_what_is_not_stale(release):
+    def announced(stale_s):
+        with operations(release[0]) as ops:
+            name = ops.config.analysers[0].id
+            start = ops.store.progress.coverage(name, 3600)[0][0]
+            with ops.store.writing():
+                ops.store.progress.mark_stale(name, start - 3600, start + stale_s, None)
+            return any("values" in finding.test for _, finding in host.examine(ops.config, ops.now()))
+
+    assert announced(60)
+    assert not announced(math.inf)
+
+
+def test_a_report_says_that_its_values_are_of_other_rules(release, cli):
+    def says():
+        cautions = cli("report", "-c", release[0], "--month", "2026-03", "--json").json["cautions"]
+        return any("rules would change" in text for text in cautions)
+
+    assert says()
+    cli("reprocess", "-c", release[0])
+    assert not says()
 
 
 def test_mended_rules_are_announced_and_wait_for_reprocess(release, cli):
