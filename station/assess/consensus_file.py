@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from station.assess.consensus import Criteria, Entry, Level, compare
-from station.assess.tables import Column, _lacking, column, names, yes_or_no
+from station.assess.tables import Column, _lacking, _leave_out_summaries, _unused, column, names, yes_or_no
 from station.errors import InputError
+from station.files._vocabulary import UNIT
+from station.files.marks import unit_in
 from station.files.table import Table, plain, read_table, shown
 
 MAX_RESULTS = 50_000
@@ -71,10 +73,11 @@ def compare_file(path: Path, criteria: Criteria | None = None, encoding: str | N
 
 class _Sheet:
     def __init__(self, table: Table) -> None:
-        self.table, self.notes = table, list(table.notes)
+        self.table, self.notes = table, table.notes
         self.read: set[int] = set()
         lab_column = self._find(*_LAB)
         lab_column = table.index("lab") if lab_column is None else lab_column
+        _leave_out_summaries(table, lab_column)
         at = [i for i, title in enumerate(table.header) if _VALUE.fullmatch(plain(title))]
         at = at or [table.index("value")]
         if len(at) * len(table) > MAX_RESULTS:
@@ -86,6 +89,7 @@ class _Sheet:
             for relative in (False, True):
                 if (found := self._find(*titles, relative=relative)) is not None:
                     self._take(key, found, relative, any("%" in table.header[i] for i in at))
+        self._take_coverage()
         self.under: dict[tuple[int, int], bool] = {}  # results under a limit: whether they were detected
         for row, index in itertools.product(range(len(table)), at):
             self._settle(row, index)
@@ -98,9 +102,36 @@ class _Sheet:
         self.levels: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for row, lab in enumerate(names(table, lab_column)):
             self.levels[" ".join(part[row] for part in parts)][lab].append(row)
+        if (units := self._find(*sorted(UNIT))) is not None:
+            self._check_units(units)
         self.unread = [i for i in range(len(table.header)) if i not in self.read and any(table.text(i))]
-        if self.unread:
-            self.notes.append(f"Columns not used: {', '.join(shown(table.header[i]) for i in self.unread)}.")
+        self.notes += _unused(table, self.read)
+
+    def _take_coverage(self) -> None:
+        """Bring expanded uncertainties to k = 2, where a column gives each row's own k."""
+        keys = [key for key in ("expanded", "expanded%") if key in self.figures]
+        keys = [key for key in keys if not _COVERAGE.search(self.titles[key])]
+        if not keys or (index := self._find("k", "coverage_factor")) is None:
+            return
+        for row, k in enumerate(column(self.table, index, missing=True)):
+            if k is not None and not 1 <= k < 15:
+                raise self.table.error(row, f"a coverage factor of {k:g} is not believable. Correct it.")
+            for key in keys:
+                if k and (value := self.figures[key][row]):
+                    self.figures[key][row] = value * 2 / k
+
+    def _check_units(self, index: int) -> None:
+        cells = self.table.text(index)
+        for labs in self.levels.values():
+            rows = sorted(row for own in labs.values() for row in own if cells[row])
+            units = [unit_in(cells[row]) or plain(cells[row]) for row in rows]
+            for row, unit in zip(rows, units, strict=True):
+                if unit != units[0]:
+                    raise self.table.error(
+                        row,
+                        f"this result is in {shown(cells[row])}, and the first of its level in "
+                        f"{shown(cells[rows[0]])}. Convert them to one unit.",
+                    )
 
     def _take(self, key: str, index: int, relative: bool, results_in_percent: bool) -> None:
         title = self.table.header[index]
@@ -142,7 +173,7 @@ class _Sheet:
     def _find(self, *titles: str, relative: bool | None = False) -> int | None:
         """The column with the first of these titles. `relative` is whether it is headed in per cent."""
         for title in titles:
-            symbol = title in ("u", "U") or title[1] == "_"
+            symbol = title in ("u", "U") or title[1:2] == "_"
             found = [
                 index
                 for index, cell in enumerate(self.table.header)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from station.assess.settings import LARGEST, TINY
 from station.errors import InputError
-from station.files.table import Table, plain, read_table, shown
+from station.files._vocabulary import STATUS_KINDS, is_called
+from station.files.marks import mark_of, unit_in
+from station.files.table import _CENTRE, Table, _summaries, plain, read_table, shown
 from station.metrology.units import UG_PER_PPB
 
 Column = list[float | None]
@@ -19,14 +21,22 @@ _LACKING = re.compile(
     r"|na|nan|null|none|nodata|nosample|noresult|(tube|sample)?"
     r"(lost|missing|stolen|broken|damaged|spoilt|vandali[sz]ed|void|perdu|manquant|fehlt|verloren|vermist)"
 )
+_MISSING_CODE = re.compile(r"-9{2,}([.,][09]+)?")
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0", ""}
 
 
 def column(table: Table, which: str | int, missing: bool = False, signed: bool = True) -> Column:
     """A column's numbers, with None for an empty cell where `missing` allows one."""
     title = shown(table.header[which] if isinstance(which, int) else which)
+    index = which if isinstance(which, int) else table.index(which)
     values = [None if math.isnan(value) else value for value in table.numbers(which, missing).tolist()]
     for row, value in enumerate(values):
+        cell = table.rows[row][index]
+        if missing and _MISSING_CODE.fullmatch(cell):
+            table.notes.append(
+                f"Line {table.lines[row]}: {shown(cell)} in column {title} is taken as missing."
+            )
+            values[row] = value = None
         if value and not TINY <= abs(value) <= LARGEST:
             raise table.error(row, f"{value:g} in column {title} is beyond any measurement. Correct it.")
         if value and value < 0 and not signed:
@@ -63,8 +73,54 @@ def yes_or_no(table: Table, which: str | int) -> list[bool]:
 
 
 def _lacking(cell: str) -> bool:
-    """Whether a cell that should hold a figure is empty, or has only a word such as 'lost'."""
-    return not cell.startswith(("<", ">")) and _LACKING.fullmatch(plain(cell)) is not None
+    """Whether a cell that should hold a figure is empty, or has only a word such as 'lost' or a code."""
+    worded = not cell.startswith(("<", ">")) and _LACKING.fullmatch(plain(cell))
+    return bool(worded or _MISSING_CODE.fullmatch(cell))
+
+
+def _leave_out_summaries(table: Table, index: int) -> None:
+    """Drop the rows that the column `index` calls a mean, as under each level, and the statistics below."""
+    kept = []
+    for line, row, summary in zip(
+        table.lines, table.rows, _summaries(table.text(index), _CENTRE), strict=True
+    ):
+        if summary:
+            table.notes.append(f"Line {line}: {shown(row[index])} is a summary, and is left out.")
+        else:
+            kept.append((line, row))
+    if not kept:
+        raise InputError(f"{table.name} has nothing but summaries. Is it the right file?")
+    table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+
+
+def _unused(table: Table, used: Collection[int]) -> list[str]:
+    """A note on the other columns that hold anything."""
+    others = [shown(title) for i, title in enumerate(table.header) if i not in used and any(table.text(i))]
+    return [f"Columns not used: {', '.join(others)}."] if others else []
+
+
+def _without_marked(table: Table, values: Sequence[int]) -> list[int]:
+    """Empty the cells of `values` in rows that a status marks as no measurement. Returns the statuses."""
+    found = []
+    for index, title in enumerate(table.header):
+        if not (kind := next((k for k, names in STATUS_KINDS.items() if is_called(title, names)), None)):
+            continue
+        found.append(index)
+        marked = 0
+        for row, cells in enumerate(table.rows):
+            if not any(cells[i] for i in values):
+                continue
+            if (mark := mark_of(cells[index], kind, (), False)) is None:
+                cure = "Write 'valid' or 'invalid', or remove the column"
+                raise table.error(
+                    row, f"{shown(cells[index])} in column {shown(title)} is not known. {cure}."
+                )
+            if mark:
+                marked += 1
+                table.rows[row] = ["" if i in values else cell for i, cell in enumerate(cells)]
+        if marked:
+            table.notes.append(f"Column {shown(title)} marks {marked} of {len(table)} rows as not valid.")
+    return found
 
 
 def _leave_out_incomplete(table: Table, name: str, needed: Sequence[str]) -> None:
@@ -101,10 +157,17 @@ def read_duplicates(path: Path, encoding: str | None = None) -> tuple[list[list[
 
 
 def read_averages(
-    path: Path, encoding: str | None = None
+    path: Path, encoding: str | None = None, unit: str = ""
 ) -> tuple[list[tuple[str, float | None]], list[str]]:
     """Each period's average, None where it is not valid, and notes on the reading."""
     table = read_table(path, expect=["period", "value"], encoding=encoding)
+    at = table.index("value")
+    own, wanted = unit_in(table.header[at]), unit_in(unit)
+    if own and wanted and own != wanted:
+        raise InputError(
+            f"{path}: {shown(table.header[at])} is in {own}, but the limit is in {wanted}. Convert the averages."
+        )
+    table.notes += _unused(table, [table.index("period"), at, *_without_marked(table, [at])])
     series = zip(names(table, "period", unique=True), column(table, "value", missing=True), strict=True)
     return list(series), table.notes
 
@@ -118,6 +181,7 @@ def _no2_ppb(table: Table, title: str) -> Column:
 def read_parallel(path: Path, encoding: str | None = None) -> tuple[list[tuple[float, float]], list[str]]:
     """Two analysers' NO2 in the hours that both have, and notes on the reading."""
     table = read_table(path, expect=["first", "second"], encoding=encoding)
+    _without_marked(table, [table.index("first"), table.index("second")])
     both = zip(_no2_ppb(table, "first"), _no2_ppb(table, "second"), strict=True)
     pairs = [(first, second) for first, second in both if first is not None and second is not None]
     if left := len(table) - len(pairs):

@@ -165,7 +165,7 @@ def validated(
 
     plant = read_settings(method.Plant, file)
     path = table or tables.beside(file, plant.averages)
-    series, notes = tables.read_averages(path, encoding) if path else ([], [])
+    series, notes = tables.read_averages(path, encoding, plant.unit) if path else ([], [])
     result = method.validate(plant, series)
     _show(as_json, _data(result), printing.of_validation(result), notes)
 

@@ -30,7 +30,12 @@ MAX_SMALL_BYTES = 20_000_000
 HEAD_LINES = 300  # the header must lie within these
 _BLOCK_CELLS = 20_000
 _EMPTY = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "no data", "-", "--", "\u2013", "\u2014"}
-_SUMMARY = {"total", "totals", "grandtotal", "sum", "mean", "average", "median", "count", "min", "max"}
+_CENTRE = re.compile(
+    r"(robust)?(mean|average|median)|avg|moyenne|médiane|mittelwert|gemiddelde|assignedvalue"
+)
+_SUMMARY = re.compile(r"(grand)?totals?|sum|count|m(in|ax)(imum)?|(robust)?st(andar)?ddev(iation)?|stdev")
+# These may be a laboratory's or a tube's name, so they are a summary only under one.
+_SYMBOL = re.compile(r"[nsu]|(robust|r)?sd|std|cv|écarttype|standardabweichung")
 
 _Supply = Callable[
     [str], Row | None
@@ -306,7 +311,8 @@ def read_table(
             f"{path} is not UTF-8, so it was read as {page[0].title()}. If names are misspelt, give its code "
             "page, as in --encoding cp1250."
         )
-    while len(header) > 1 and body and _is_closing(body[-1][1]):
+    closing = _summaries([next(filter(None, row)) for _, row in body], _CENTRE, _SUMMARY)
+    while len(header) > 1 and body and (closing.pop() or _is_lone_text(body[-1][1])):
         line, row = body.pop()
         notes.append(f"{path}, line {line}, was left out as a closing line: {shown(' '.join(row))}.")
     width = len(header)
@@ -333,6 +339,15 @@ def _is_remark(row: Row) -> bool:
     return comment or re.fullmatch(r"[-=_+: ]{3,}", "".join(row)) is not None
 
 
-def _is_closing(row: Row) -> bool:
+def _is_lone_text(row: Row) -> bool:
     filled = [cell for cell in row if cell]
-    return plain(filled[0]) in _SUMMARY or (len(filled) == 1 and not is_number(filled[0]))
+    return len(filled) == 1 and not is_number(filled[0])
+
+
+def _summaries(labels: Sequence[str], *openers: re.Pattern[str]) -> list[bool]:
+    """Which rows sum up others, by their labels: one that fits an opener, and the statistics under it."""
+    found = [False]
+    for label in map(plain, labels):
+        patterns = (_CENTRE, _SUMMARY, _SYMBOL) if found[-1] else openers
+        found.append(any(pattern.fullmatch(label) for pattern in patterns))
+    return found[1:]
