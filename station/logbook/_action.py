@@ -138,7 +138,7 @@ class Action(Strict):
         ]
         return {
             "title": cls.title,
-            "text": inspect.cleandoc(cls.__doc__ or ""),
+            "text": " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split()),
             "verb": cls.verb,
             "role": cls.role,
             "previewed": cls.previewed,

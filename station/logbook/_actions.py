@@ -6,7 +6,7 @@ them in the order in which they stand, so add new ones last.
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -144,7 +144,7 @@ class _ClockDoubt(_Span, Dated):
 
 
 class _Decision(_Span):
-    role = "validator"
+    role: ClassVar[Role] = "validator"
 
 
 class _Invalidate(_Decision):

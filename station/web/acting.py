@@ -7,13 +7,15 @@ from typing import Any
 
 from aiohttp.web import BaseRequest, StreamResponse
 
+from station._review.preview import preview
 from station.daemon.context import Station
 from station.errors import InputError
-from station.logbook import _actions
+from station.logbook import _actions, describe
 from station.metrology._facts import Proven
+from station.operations import Operations
 from station.web.access import SESSION_HEADER as SESSION_HEADER
 from station.web.access import SESSION_S, Access, Person
-from station.web.http import Routes, as_json, json_body
+from station.web.http import Desk, Routes, as_json, json_body
 
 LONGEST_NAME = 100
 # Each action with the keys that it takes beside `by`. Nothing else of the daemon can be reached from here.
@@ -23,17 +25,23 @@ ACTIONS = {
     "confirm": ("analyser", "prompt_number"),
     **{name: action.keys() for name, action in _actions.ACTIONS.items()},
 }
+# These hold for the values as they stand, so the effects of earlier entries must be worked out first.
+_VOUCHING = ("verify", "accept-values")
 
 
 class Acting:
-    def __init__(self, station: Station, access: Access) -> None:
-        self._station, self._access = station, access
+    def __init__(self, station: Station, access: Access, desk: Desk | None = None) -> None:
+        self._station, self._access, self._desk = station, access, desk or Desk(station)
 
     def routes(self) -> Routes:
         return {
             ("POST", "/api/login"): self._log_in,
             ("POST", "/api/logout"): self._log_out,
             **{("POST", f"/api/actions/{name}"): functools.partial(self._act, name) for name in ACTIONS},
+            **{
+                ("POST", f"/api/preview/{name}"): functools.partial(self._preview, name)
+                for name in _actions.ACTIONS
+            },
         }
 
     async def _log_in(self, request: BaseRequest) -> StreamResponse:
@@ -51,7 +59,20 @@ class Acting:
         return as_json({})
 
     async def _act(self, action: str, request: BaseRequest) -> StreamResponse:
-        return as_json({"result": await self._station.act(action, await self._allowed(action, request))})
+        keys = await self._allowed(action, request)
+        if action in _VOUCHING:
+            await self._desk.run(Operations.refresh)
+        return as_json({"result": await self._station.act(action, keys)})
+
+    async def _preview(self, action: str, request: BaseRequest) -> StreamResponse:
+        asked = _actions.ACTIONS[action].of(await self._allowed(action, request))
+
+        def rehearse(ops: Operations) -> dict[str, Any]:
+            outcome = preview(ops, asked.enter)
+            warnings = [caution.text for caution in outcome.cautions]
+            return outcome.record() | {"text": describe(outcome.result), "warnings": warnings}
+
+        return await self._desk.json(request, rehearse)
 
     async def _allowed(self, action: str, request: BaseRequest) -> dict[str, Any]:
         """The request's keys with its sender's name, if they have the role that it takes."""

@@ -9,7 +9,7 @@ from aiohttp.web import BaseRequest, StreamResponse
 
 from station.daemon.context import Station
 from station.daemon.status import problems, status
-from station.metrology.units import POLLUTANTS
+from station.metrology._measures import SUBSTANCES
 from station.times import parse_time
 from station.web.http import Routes, answer, as_json
 
@@ -84,16 +84,18 @@ def _instrument(state: dict[str, Any]) -> Iterator[Point]:
 
 def _analyser(state: dict[str, Any]) -> Iterator[Point]:
     yield "check_running", {"analyser": state["id"]}, state["check"] is not None
-    for pollutant in POLLUTANTS:
+    live = state["live"] if state["live"] and state["live"]["valid"] and not state["stale"] else {}
+    for pollutant, substance in SUBSTANCES.items():
+        ug = 1000 if substance.unit == "mg/m3" else 1  # the names promise ug/m3
         labels = {"analyser": state["id"], "pollutant": pollutant}
-        if state["live"] and state["live"]["valid"] and not state["stale"]:
-            yield "reading_ugm3", labels, state["live"][pollutant]
+        if live.get(pollutant) is not None:
+            yield "reading_ugm3", labels, live[pollutant] * ug
         if hour := state["last_hour"].get(pollutant):
             yield "hour_capture_ratio", labels, hour["capture"]
             yield "hour_end_time_seconds", labels, parse_time(hour["end"])
             if hour["valid"]:
-                yield "hour_ugm3", labels, hour["value"]
-                yield "hour_uncertainty_ugm3", labels, hour["uncertainty"]
+                yield "hour_ugm3", labels, hour["value"] * ug
+                yield "hour_uncertainty_ugm3", labels, hour["uncertainty"] and hour["uncertainty"] * ug
 
 
 def _exposition(points: list[Point]) -> str:

@@ -11,6 +11,7 @@ from aiohttp.web import BaseRequest
 
 from station.config import AnalyserConfig, Config
 from station.errors import InputError
+from station.metrology._measures import Pollutant
 from station.text import nearest, printable
 from station.times import parse_time
 
@@ -33,6 +34,10 @@ class Query:
         if len(names := self.analysers()) > 1:
             raise InputError(f"there are several analysers. Choose one with analyser=: {', '.join(names)}.")
         return self._config.analyser(self.given.get("analyser"))
+
+    def pollutant(self) -> Pollutant:
+        kind = self.analyser().kind
+        return self.choice("pollutant", kind.pollutants, kind.main)
 
     def choice(self, key: str, choices: Sequence[S], default: S) -> S:
         wanted = self.given.get(key, default)

@@ -9,19 +9,25 @@ from typing import Any
 from aiohttp.web import BaseRequest, StreamResponse
 
 from station import logbook
+from station._review.suspects import suspects
 from station.config import AnalyserConfig
 from station.daemon.context import Station
 from station.daemon.status import status
 from station.due import due
+from station.errors import InputError
 from station.explain import explain
 from station.limits import load_limits
+from station.logbook._actions import ACTIONS
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import KINDS
 from station.metrology.flags import EXCLUSIONS, MEANINGS, Flag, flag_names
 from station.metrology.periods import Period
-from station.metrology.units import POLLUTANTS
+from station.metrology.units import DAY
 from station.operations import Operations
 from station.times import iso
 from station.web import series
+from station.web._calendar import calendar
+from station.web._evidence import evidence
 from station.web.access import Access
 from station.web.http import Desk, Routes, as_json
 from station.web.quality import quality
@@ -29,14 +35,15 @@ from station.web.query import Query
 from station.web.values import values
 
 MOST_ENTRIES = 5000
+MOST_REVIEWED_S = 400 * DAY
 # A year's explanation reads every sample of the year, which is too much to offer to anyone who asks.
 _EXPLAINED: tuple[Period, ...] = ("quarter", "hour", "day")
 
 
 class Reading:
-    def __init__(self, station: Station, access: Access) -> None:
+    def __init__(self, station: Station, access: Access, desk: Desk | None = None) -> None:
         self._station, self._config, self._access = station, station.config, access
-        self._desk = Desk(station)
+        self._desk = desk or Desk(station)
 
     def routes(self) -> Routes:
         return {
@@ -50,6 +57,10 @@ class Reading:
             ("GET", "/api/logbook"): self._logbook,
             ("GET", "/api/due"): self._due,
             ("GET", "/api/limits"): self._limits,
+            ("GET", "/api/forms"): self._forms,
+            ("GET", "/api/calendar"): self._calendar,
+            ("GET", "/api/suspects"): self._suspects,
+            ("GET", "/api/evidence"): self._evidence,
         }
 
     async def _about(self, _: BaseRequest) -> StreamResponse:
@@ -60,6 +71,11 @@ class Reading:
                 "name": self._config.station.name,
                 "utc_offset_s": self._config.station.utc_offset_s,
                 "read_only": self._access.read_only,
+                "named_users": bool(self._config.web.users),
+                "pollutants": {
+                    name: {"label": one.label, "unit": one.unit, "gas_unit": one.gas_unit}
+                    for name, one in SUBSTANCES.items()
+                },
                 "analysers": list(map(self._outline, self._config.analysers)),
                 "flags": {
                     name: {"bit": bit, "excludes": bool(bit & EXCLUSIONS), "meaning": MEANINGS[name]}
@@ -70,7 +86,20 @@ class Reading:
 
     def _outline(self, analyser: AnalyserConfig) -> dict[str, Any]:
         feeding = [one.id for one in self._config.calibrators if analyser.id in self._config.fed_by(one)]
-        return {"id": analyser.id, "polled": analyser.polled, "calibrators": feeding}
+        kind = analyser.kind
+        return {
+            "id": analyser.id,
+            "polled": analyser.polled,
+            "calibrators": feeding,
+            "measures": kind.name,
+            "pollutants": sorted(kind.pollutants, key=lambda pollutant: pollutant != kind.main),
+            "channels": kind.channels,
+            "checks": kind.checks,
+        }
+
+    async def _forms(self, request: BaseRequest) -> StreamResponse:
+        kind = Query(request, self._config, "analyser").analyser().kind
+        return as_json({name: action.form(kind) for name, action in ACTIONS.items() if action.suits(kind)})
 
     async def _status(self, _: BaseRequest) -> StreamResponse:
         station = self._station
@@ -89,16 +118,37 @@ class Reading:
         return await self._desk.json(request, lambda ops: series.series(ops, analyser, step, *span))
 
     async def _trace(self, request: BaseRequest) -> StreamResponse:
-        live = self._station.analysers.get(Query(request, self._config, "analyser").analyser().id)
+        analyser = Query(request, self._config, "analyser").analyser()
+        live = self._station.analysers.get(analyser.id)
         recent = list(live.recent) if live else []
-        return await self._desk.json(request, lambda _: series.trace(recent))
+        return await self._desk.json(request, lambda _: series.trace(recent, analyser.kind))
 
     async def _explain(self, request: BaseRequest) -> StreamResponse:
         query = Query(request, self._config, "analyser", "pollutant", "period", "at")
         analyser, at = query.analyser().id, query.time("at") if "at" in query.given else None
-        pollutant = query.choice("pollutant", POLLUTANTS, "no2")
+        pollutant = query.pollutant()
         period = query.choice("period", _EXPLAINED, "hour")
         return await self._desk.json(request, lambda ops: explain(ops, analyser, pollutant, period, at))
+
+    async def _calendar(self, request: BaseRequest) -> StreamResponse:
+        query = Query(request, self._config, "analyser", "pollutant", "year")
+        analyser, pollutant = query.analyser().id, query.pollutant()
+        year = query.number("year", 0, 2200) if "year" in query.given else None
+        return await self._desk.json(request, lambda ops: calendar(ops, analyser, pollutant, year))
+
+    async def _suspects(self, request: BaseRequest) -> StreamResponse:
+        query = Query(request, self._config, "analyser", "from", "to")
+        analyser, (start, end) = query.analyser().id, query.span(None, self._station.clock.now())
+        if end - start > MOST_REVIEWED_S:
+            raise InputError(f"suspects are listed for at most {MOST_REVIEWED_S // DAY} days. Choose fewer.")
+        return await self._desk.json(
+            request, lambda ops: [one.record() for one in suspects(ops, start, end, analyser, settled=True)]
+        )
+
+    async def _evidence(self, request: BaseRequest) -> StreamResponse:
+        query = Query(request, self._config, "analyser", "from", "to")
+        analyser, span = query.analyser(), query.span(None, self._station.clock.now())
+        return await self._desk.json(request, lambda ops: evidence(ops, analyser, *span))
 
     async def _quality(self, request: BaseRequest) -> StreamResponse:
         analyser = Query(request, self._config, "analyser").analyser()

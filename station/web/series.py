@@ -1,4 +1,4 @@
-"""Concentrations as columns for a chart, in ug/m3, with the time that was left out of them."""
+"""Concentrations as columns for a chart, in their published unit, with the time that was left out of them."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from station.daemon.live import Polled
 from station.derive import usable_samples
 from station.errors import InputError
+from station.metrology._measures import NOX, SUBSTANCES, Measures
 from station.metrology.adjust import adjust
 from station.metrology.flags import EXCLUSIONS, Flag, flag_names
 from station.metrology.history import History
 from station.metrology.periods import SECONDS, Period, ceil_to, floor_to
 from station.metrology.samples import Ints
 from station.metrology.spans import overlapping, union
-from station.metrology.units import COVERAGE_FACTOR, DAY, MINUTE, POLLUTANTS, UG_PER_PPB
+from station.metrology.units import COVERAGE_FACTOR, DAY, MINUTE
 from station.operations import Operations
 
 Step = Literal["minute", "quarter", "hour", "day"]
@@ -36,6 +37,7 @@ class _Block(NamedTuple):
 
 def series(ops: Operations, analyser: str, step: Step, start: float, end: float) -> dict[str, Any]:
     """Every period that overlaps [start, end). They are read in blocks, which keeps the daemon small."""
+    kind = ops.config.analyser(analyser).kind
     step_s = MINUTE if step == "minute" else SECONDS[step]
     if end - start > (longest_s := LONGEST_MINUTES_S if step == "minute" else MOST_POINTS * step_s):
         raise InputError(
@@ -43,31 +45,32 @@ def series(ops: Operations, analyser: str, step: Step, start: float, end: float)
         )
     if step == "minute":
         spans = _cut(floor_to(start, MINUTE), ceil_to(end, MINUTE), step_s)
-        blocks = [_minutes(ops, analyser, *span) for span in spans]
+        blocks = [_minutes(ops, analyser, kind, *span) for span in spans]
     else:
         spans = _cut(math.floor(start) - step_s + 1, math.ceil(end), step_s)
-        blocks = [_stored(ops, analyser, step, *span) for span in spans]
+        blocks = [_stored(ops, analyser, kind, step, *span) for span in spans]
     starts, lost, table = (np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
     columns: dict[str, Any] = {
         pollutant: {"value": value, "uncertainty": u, "valid": valid.astype(int), "flags": flags.astype(int)}
-        for pollutant, (value, u, valid, flags) in zip(POLLUTANTS, table, strict=True)
+        for pollutant, (value, u, valid, flags) in zip(kind.pollutants, table, strict=True)
     }
     return {
         "analyser": analyser,
         "period": step,
         "step_s": step_s,
-        "unit": "ug/m3",
+        "unit": SUBSTANCES[kind.main].unit,
         "start": starts,
         **columns,
         "excluded": _excluded(ops.history(analyser), start, min(end, ops.now()), starts, step_s, lost),
     }
 
 
-def trace(recent: Iterable[Polled]) -> dict[str, Any]:
+def trace(recent: Iterable[Polled], kind: Measures = NOX) -> dict[str, Any]:
     """The last polls as the analyser gave them, which is what a check judges."""
     table = np.array(list(recent), np.float64).reshape(-1, len(Polled._fields))
     columns = dict(zip(Polled._fields, table.T, strict=True))
-    return {"time": columns["t"], "no_ppb": columns["no_ppb"], "nox_ppb": columns["nox_ppb"]}
+    names = {name: f"{name}_ppb" if kind.is_gas else name for name in kind.channels}
+    return {"time": columns["t"]} | {key: columns[f"{SUBSTANCES[p].column}_ppb"] for p, key in names.items()}
 
 
 def _cut(start: int, end: int, step_s: int) -> list[tuple[int, int]]:
@@ -75,17 +78,17 @@ def _cut(start: int, end: int, step_s: int) -> list[tuple[int, int]]:
     return [(since, min(since + length, end)) for since in range(start, end, length)]
 
 
-def _stored(ops: Operations, analyser: str, period: Period, start: int, end: int) -> _Block:
+def _stored(ops: Operations, analyser: str, kind: Measures, period: Period, start: int, end: int) -> _Block:
     values = ops.store.values.series(analyser, period, start, end)
     table = [
-        (own.ppb * UG_PER_PPB[p], own.u * UG_PER_PPB[p] * COVERAGE_FACTOR, own.valid, own.flags)
-        for p, own in ((p, values[p]) for p in POLLUTANTS)
+        (own.ppb * factor, own.u * factor * COVERAGE_FACTOR, own.valid, own.flags)
+        for factor, own in ((SUBSTANCES[p].factor, values[p]) for p in kind.pollutants)
     ]
     measured = np.any([own.valid for own in values.values()], axis=0)
-    return _Block(values["no2"].start, np.where(measured, 0, values["no2"].flags), np.array(table))
+    return _Block(values[kind.main].start, np.where(measured, 0, values[kind.main].flags), np.array(table))
 
 
-def _minutes(ops: Operations, analyser: str, start: int, end: int) -> _Block:
+def _minutes(ops: Operations, analyser: str, kind: Measures, start: int, end: int) -> _Block:
     """Plain means of the adjusted ambient readings. They are not published, and have no uncertainty."""
     history = ops.history(analyser)
     adjusted = adjust(usable_samples(ops.store, analyser, history, start, end), history)
@@ -94,12 +97,12 @@ def _minutes(ops: Operations, analyser: str, start: int, end: int) -> _Block:
     flags = np.zeros(len(minutes), np.int64)
     np.bitwise_or.at(flags, place, adjusted.flags[shown])
     table, measured = [], np.zeros(len(minutes), np.bool_)
-    for pollutant in POLLUTANTS:
+    for pollutant in kind.pollutants:
         ppb = adjusted.ppb[pollutant]
         used = (adjusted.ambient & np.isfinite(ppb))[shown]
         count = np.bincount(place[used], minlength=len(minutes))
         total = np.bincount(place[used], ppb[shown][used], minlength=len(minutes))
-        mean = total / np.where(count, count, np.nan) * UG_PER_PPB[pollutant]
+        mean = total / np.where(count, count, np.nan) * SUBSTANCES[pollutant].factor
         table.append((mean, np.full(len(minutes), np.nan), count > 0, flags))
         measured |= count > 0
     return _Block(minutes.astype(np.int64) * MINUTE, np.where(measured, 0, flags), np.array(table))

@@ -13,10 +13,11 @@ from station.errors import InputError, StationError
 from station.store import StoreError
 from station.text import printable
 from station.web import assets, guard, monitoring
+from station.web._downloads import Downloads
 from station.web.access import Access, credentials
 from station.web.acting import Acting
 from station.web.connections import Connections
-from station.web.http import Handler, Refusal, Routes, as_json
+from station.web.http import Desk, Handler, Refusal, Routes, as_json
 from station.web.reading import Reading
 
 log = logging.getLogger(__name__)
@@ -38,11 +39,13 @@ class PageServer:
     async def open(self) -> None:
         """Nothing that is wrong with the page stops the measuring."""
         station, trouble = self._station, None
-        reading = monitoring.routes(station) | Reading(station, self._access).routes()
+        desk = Desk(station)
+        reading = monitoring.routes(station) | Reading(station, self._access, desk).routes()
+        reading |= Downloads(station).routes()
         self._routes = {
             **assets.routes(),
             **{key: route if key in _OPEN else self._for_readers(route) for key, route in reading.items()},
-            **Acting(station, self._access).routes(),
+            **Acting(station, self._access, desk).routes(),
         }
         try:
             self._access.known = credentials(self._config)

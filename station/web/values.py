@@ -12,8 +12,9 @@ from station.daemon.context import Station
 from station.errors import InputError, StationError
 from station.files.exports import VALUE_COLUMNS
 from station.files.writers import Record, csv_text, json_text
+from station.metrology._measures import EVERY_POLLUTANT
 from station.metrology.periods import PERIODS, SECONDS
-from station.metrology.units import DAY, POLLUTANTS
+from station.metrology.units import DAY
 from station.operations import Operations
 from station.records import value_record
 from station.web.http import HEADERS, JSON, Desk
@@ -27,7 +28,9 @@ async def values(station: Station, desk: Desk, request: BaseRequest) -> StreamRe
     query = Query(request, station.config, "analyser", "period", "from", "to", "pollutant", "format")
     analysers, (start, end) = query.analysers(), query.span()
     period = query.choice("period", PERIODS, "hour")
-    pollutants = [query.choice("pollutant", POLLUTANTS, "no2")] if "pollutant" in query.given else POLLUTANTS
+    pollutants = EVERY_POLLUTANT
+    if "pollutant" in query.given:
+        pollutants = (query.choice("pollutant", EVERY_POLLUTANT, "no2"),)
     as_csv = query.choice("format", ("json", "csv"), "json") == "csv"
     step = SECONDS.get(period, 365 * DAY)
 
