@@ -10,10 +10,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from station.assess.consensus import Criteria, Entry, Level, compare
-from station.assess.tables import Column, _lacking, _leave_out_summaries, _unused, column, names, yes_or_no
+from station.assess.tables import (
+    Column,
+    _lacking,
+    _leave_out_summaries,
+    _one_unit,
+    _unit_columns,
+    _unused,
+    _without_marked,
+    column,
+    names,
+    yes_or_no,
+)
 from station.errors import InputError
-from station.files._vocabulary import UNIT
-from station.files.marks import unit_in
 from station.files.table import Table, plain, read_table, shown
 
 MAX_RESULTS = 50_000
@@ -26,6 +35,7 @@ _LAB = (
     ),
 )
 _VALUE = re.compile(r"(value|result)\d*|(replicate|rep|step)\d+")
+_REPEAT = re.compile(r"\.\d+$|\(\d+\)")  # as programs number a name that is repeated
 _PER_CENT = re.compile(r"%|per[ _]?cent|pct|(?<![a-z])rel(ative)?(?![a-z])|(?<=^u)rel\b", re.IGNORECASE)
 _COVERAGE = re.compile(r"\bk\s*=\s*([1-9](?:[.,]\d+)?)", re.IGNORECASE)
 _NOT_DETECTED = re.compile(r"<\s*(lo?q\s*/\s*3|lo?d)|n\.?d\.?", re.IGNORECASE)
@@ -55,7 +65,7 @@ class Comparison:
 def compare_file(path: Path, criteria: Criteria | None = None, encoding: str | None = None) -> Comparison:
     """Assess every level. A figure in the table takes the place of the same one in `criteria`."""
     criteria = criteria or Criteria()
-    sheet = _Sheet(read_table(path, likely=[*_LAB, "value", "value1"], encoding=encoding))
+    sheet = _Sheet(read_table(path, likely=[*_LAB, "value", "value1"], encoding=encoding, named_by=_LAB))
     if criteria.reference is not None and len(sheet.levels) > 1:
         raise InputError(f"{path} has several levels. Give each one's reference in a column 'reference'.")
     levels, unassessed = [], {}
@@ -71,6 +81,19 @@ def compare_file(path: Path, criteria: Criteria | None = None, encoding: str | N
     return Comparison(levels, unassessed, sheet.notes)
 
 
+def _result_columns(table: Table) -> list[int]:
+    """One column, or replicates side by side. One without a number may be their mean, or another gas."""
+    at = [i for i, title in enumerate(table.header) if _VALUE.fullmatch(plain(title))]
+    titles = {_REPEAT.sub("", table.header[i]).strip().casefold() for i in at}
+    bare = sorted(title for title in titles if plain(title).isalpha())
+    if len(bare) > 1 or (bare and any(re.fullmatch(r"\D+1", plain(title)) for title in titles)):
+        raise InputError(
+            f"{table.name}: {', '.join(shown(table.header[i]) for i in at)} may not all be replicates. Name "
+            "those that are value1, value2 and so on, and remove the others or give them rows of their own."
+        )
+    return at or [table.index("value")]
+
+
 class _Sheet:
     def __init__(self, table: Table) -> None:
         self.table, self.notes = table, table.notes
@@ -78,11 +101,15 @@ class _Sheet:
         lab_column = self._find(*_LAB)
         lab_column = table.index("lab") if lab_column is None else lab_column
         _leave_out_summaries(table, lab_column)
-        at = [i for i, title in enumerate(table.header) if _VALUE.fullmatch(plain(title))]
-        at = at or [table.index("value")]
+        self.replicate = self._find("replicate", "rep")
+        if self.replicate is not None:
+            _leave_out_summaries(table, self.replicate)
+        at = _result_columns(table)
         if len(at) * len(table) > MAX_RESULTS:
             raise InputError(f"{table.name} has over {MAX_RESULTS:,} results. Split it by level.")
-        self.read.update(at)
+        excluded = self._find("exclude", "excluded")
+        self.read.update(at, _unit_columns(table), _without_marked(table, at, self.read))
+        self.in_unit = list(at)  # the columns that are in the results' unit
         self.figures: dict[str, Column] = {}  # under its key, or its key and % where it is relative
         self.titles: dict[str, str] = {}
         for key, titles in (_OF_LAB | _OF_LEVEL).items():
@@ -94,16 +121,14 @@ class _Sheet:
         for row, index in itertools.product(range(len(table)), at):
             self._settle(row, index)
         self.values = {index: column(table, index, missing=True) for index in at}
-        excluded = self._find("exclude", "excluded")
         self.excluded = [False] * len(table) if excluded is None else yes_or_no(table, excluded)
-        self.replicate = self._find("replicate", "rep")
         keys = self._find("pollutant", "measurand"), self._find("level", "run")
         parts = [names(table, index) for index in keys if index is not None]
         self.levels: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for row, lab in enumerate(names(table, lab_column)):
             self.levels[" ".join(part[row] for part in parts)][lab].append(row)
-        if (units := self._find(*sorted(UNIT))) is not None:
-            self._check_units(units)
+        for labs in self.levels.values():
+            _one_unit(table, self.in_unit, itertools.chain(*labs.values()))
         self.unread = [i for i in range(len(table.header)) if i not in self.read and any(table.text(i))]
         self.notes += _unused(table, self.read)
 
@@ -119,19 +144,6 @@ class _Sheet:
             for key in keys:
                 if k and (value := self.figures[key][row]):
                     self.figures[key][row] = value * 2 / k
-
-    def _check_units(self, index: int) -> None:
-        cells = self.table.text(index)
-        for labs in self.levels.values():
-            rows = sorted(row for own in labs.values() for row in own if cells[row])
-            units = [unit_in(cells[row]) or plain(cells[row]) for row in rows]
-            for row, unit in zip(rows, units, strict=True):
-                if unit != units[0]:
-                    raise self.table.error(
-                        row,
-                        f"this result is in {shown(cells[row])}, and the first of its level in "
-                        f"{shown(cells[rows[0]])}. Convert them to one unit.",
-                    )
 
     def _take(self, key: str, index: int, relative: bool, results_in_percent: bool) -> None:
         title = self.table.header[index]
@@ -149,6 +161,7 @@ class _Sheet:
             scale = (2 if key.endswith("expanded") else 1) / float(k[1].replace(",", "."))
         values = column(self.table, index, missing=True, signed=key == "reference")
         key += "%" * relative
+        self.in_unit += [] if relative else [index]
         self.figures[key], self.titles[key] = [value and value * scale for value in values], shown(title)
 
     def _settle(self, row: int, index: int) -> None:

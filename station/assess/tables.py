@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from station.assess.settings import LARGEST, TINY
 from station.errors import InputError
-from station.files._vocabulary import STATUS_KINDS, is_called
-from station.files.marks import mark_of, unit_in
+from station.files._vocabulary import FILLER, STATUS_KINDS, UNIT, is_called
+from station.files.marks import is_missing_code, mark_of, unit_in
 from station.files.table import _CENTRE, Table, _summaries, plain, read_table, shown
 from station.metrology.units import UG_PER_PPB
 
@@ -22,6 +25,9 @@ _LACKING = re.compile(
     r"(lost|missing|stolen|broken|damaged|spoilt|vandali[sz]ed|void|perdu|manquant|fehlt|verloren|vermist)"
 )
 _MISSING_CODE = re.compile(r"-9{2,}([.,][09]+)?")
+_PAIR = ("first", "second")
+_NO2_PER_PPB = {"ppb": 1, "ppm": 1e-3, "ug/m3": UG_PER_PPB["no2"], "mg/m3": UG_PER_PPB["no2"] / 1000}
+_CLOCK = re.compile(r"(.*?\d):(\d\d)")
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0", ""}
 
 
@@ -94,16 +100,45 @@ def _leave_out_summaries(table: Table, index: int) -> None:
 
 
 def _unused(table: Table, used: Collection[int]) -> list[str]:
-    """A note on the other columns that hold anything."""
-    others = [shown(title) for i, title in enumerate(table.header) if i not in used and any(table.text(i))]
-    return [f"Columns not used: {', '.join(others)}."] if others else []
+    """A note on the other columns that hold anything. None of them may qualify a result."""
+    others = [i for i in range(len(table.header)) if i not in used and any(table.text(i))]
+    for index in others:
+        for row, cell in enumerate(table.text(index)):
+            if cell in ("<", ">"):
+                cure = "Write it in the result's own cell, like <0.5"
+                raise table.error(row, f"column {shown(table.header[index])} has a lone '{cell}'. {cure}.")
+    return [f"Columns not used: {', '.join(shown(table.header[i]) for i in others)}."] if others else []
 
 
-def _without_marked(table: Table, values: Sequence[int]) -> list[int]:
+def _unit_columns(table: Table) -> list[int]:
+    return [index for index, title in enumerate(table.header) if is_called(title, UNIT)]
+
+
+def _one_unit(table: Table, figures: Iterable[int], rows: Iterable[int], limit: str = "") -> None:
+    """Refuse unless the headings of `figures`, the columns of units in `rows` and a limit's unit agree."""
+    columns = _unit_columns(table)
+    headed = [("the limit", limit), *((shown(table.header[i]), table.header[i]) for i in figures)]
+    said = [(who, unit) for who, text in headed if (unit := unit_in(text))]
+    known = bool(said)  # a unit that is not known can be compared only with other cells
+    for row, index in itertools.product(sorted(rows), columns):
+        cell = table.rows[row][index]
+        if unit := unit_in(cell) or ("" if known else "".join(cell.casefold().split())):
+            said.append((f"line {table.lines[row]}", unit))
+    for who, unit in said:
+        if unit != said[0][1]:
+            raise InputError(
+                f"{table.name}: {who} is in {shown(unit)}, but {said[0][0]} is in {shown(said[0][1])}. "
+                "Convert them to one unit."
+            )
+
+
+def _without_marked(table: Table, values: Sequence[int], read: Collection[int] = ()) -> list[int]:
     """Empty the cells of `values` in rows that a status marks as no measurement. Returns the statuses."""
     found = []
+    filler = FILLER | {plain(table.header[i]) for i in values} | {"tube", "result"}
     for index, title in enumerate(table.header):
-        if not (kind := next((k for k, names in STATUS_KINDS.items() if is_called(title, names)), None)):
+        kind = next((k for k, names in STATUS_KINDS.items() if is_called(title, names, filler)), None)
+        if not kind or index in read:
             continue
         found.append(index)
         marked = 0
@@ -149,8 +184,13 @@ def beside(settings: Path, name: str | None) -> Path | None:
 def read_duplicates(path: Path, encoding: str | None = None) -> tuple[list[list[float]], list[str]]:
     """A row of four results for each target, and notes on the reading."""
     table = read_table(path, expect=["target", *DUPLICATES], encoding=encoding)
+    target, at = table.index("target"), [table.index(name) for name in DUPLICATES]
+    _leave_out_summaries(table, target)
     names(table, "target", unique=True)
+    statuses = _without_marked(table, at)
     _leave_out_incomplete(table, "target", DUPLICATES)
+    _one_unit(table, at, range(len(table)))
+    table.notes += _unused(table, [target, *at, *statuses, *_unit_columns(table)])
     return [
         list(row) for row in zip(*(numbers(table, name) for name in DUPLICATES), strict=True)
     ], table.notes
@@ -161,29 +201,47 @@ def read_averages(
 ) -> tuple[list[tuple[str, float | None]], list[str]]:
     """Each period's average, None where it is not valid, and notes on the reading."""
     table = read_table(path, expect=["period", "value"], encoding=encoding)
-    at = table.index("value")
-    own, wanted = unit_in(table.header[at]), unit_in(unit)
-    if own and wanted and own != wanted:
-        raise InputError(
-            f"{path}: {shown(table.header[at])} is in {own}, but the limit is in {wanted}. Convert the averages."
-        )
-    table.notes += _unused(table, [table.index("period"), at, *_without_marked(table, [at])])
+    period, at = table.index("period"), table.index("value")
+    _leave_out_summaries(table, period)
+    _one_unit(table, [at], range(len(table)), unit)
+    table.notes += _unused(table, [period, at, *_without_marked(table, [at]), *_unit_columns(table)])
     series = zip(names(table, "period", unique=True), column(table, "value", missing=True), strict=True)
     return list(series), table.notes
 
 
-def _no2_ppb(table: Table, title: str) -> Column:
-    """In nmol/mol, unless its heading says ug/m3."""
-    factor = UG_PER_PPB["no2"] if re.search("[uµμ]g", table.header[table.index(title)]) else 1
-    return [value and value / factor for value in column(table, title, missing=True)]
+def _no2_ppb(table: Table, index: int) -> Column:
+    """In nmol/mol, unless its heading or a column of units says otherwise."""
+    title, units = table.header[index], _unit_columns(table)
+    heading = unit_in(title) or ("ug/m3" if re.search("[uµμ]g", title) else None)
+    values = column(table, index, missing=True)
+    coded = is_missing_code(np.array(values, dtype=float))
+    for row, value in enumerate(values):
+        said = {heading, *(unit_in(table.rows[row][i]) or table.rows[row][i] for i in units)} - {None, ""}
+        unit = said.pop() if said else "ppb"
+        if said or unit not in _NO2_PER_PPB:
+            cure = f"Give one of {', '.join(_NO2_PER_PPB)}, in its heading or in a column of units"
+            raise table.error(row, f"the unit of {shown(title)} is not clear. {cure}.")
+        values[row] = None if coded[row] else value and value / _NO2_PER_PPB[unit]
+    return values
+
+
+def _check_hourly(table: Table) -> None:
+    """Shorter rows would pass for three months of hours."""
+    for index in range(len(table.header)):
+        clocks = map(_CLOCK.match, table.text(index))
+        for row, (one, other) in enumerate(itertools.pairwise(clocks), 1):
+            if one and other and one[1] == other[1] and one[2] != other[2]:
+                raise table.error(row, "this row is in the same hour as the one before. Give hourly means.")
 
 
 def read_parallel(path: Path, encoding: str | None = None) -> tuple[list[tuple[float, float]], list[str]]:
     """Two analysers' NO2 in the hours that both have, and notes on the reading."""
-    table = read_table(path, expect=["first", "second"], encoding=encoding)
-    _without_marked(table, [table.index("first"), table.index("second")])
-    both = zip(_no2_ppb(table, "first"), _no2_ppb(table, "second"), strict=True)
+    table = read_table(path, expect=_PAIR, encoding=encoding)
+    at = [table.index(name) for name in _PAIR]
+    _check_hourly(table)
+    unused = _unused(table, [*at, *_without_marked(table, at), *_unit_columns(table)])
+    both = zip(_no2_ppb(table, at[0]), _no2_ppb(table, at[1]), strict=True)
     pairs = [(first, second) for first, second in both if first is not None and second is not None]
     if left := len(table) - len(pairs):
         table.notes.append(f"{left} of {len(table)} hours lack a value of one analyser, and are left out.")
-    return pairs, table.notes
+    return pairs, table.notes + unused

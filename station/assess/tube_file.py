@@ -8,7 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from station.assess.tables import Column, _leave_out_incomplete, column, names, numbers, yes_or_no
+from station.assess.tables import (
+    Column,
+    _leave_out_incomplete,
+    _leave_out_summaries,
+    _unused,
+    _without_marked,
+    column,
+    names,
+    numbers,
+    yes_or_no,
+)
 from station.assess.tubes import Tube, Weather
 from station.errors import InputError
 from station.files.stamps import DateOrder, StampReader, split_stamp
@@ -28,14 +38,15 @@ def read_tubes(
 ) -> tuple[list[Tube], list[str]]:
     """The tubes, and notes on the reading."""
     table = read_table(path, expect=_NEEDED, encoding=encoding)
+    _leave_out_summaries(table, table.index("tube"))
+    used = _without_marked(table, [table.index("mass_ug")])
     _leave_out_incomplete(table, "tube", _NEEDED[1:])
     times, notes = _times(table, timezone, date_order)
     starts, ends = times[: len(table)], times[len(table) :]
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if not 0 < (end - start).total_seconds() <= LONGEST_DAYS * 86_400:
             raise table.error(row, "the end must be after the start, and within a year of it. Check both.")
-    if unread := [shown(title) for title in table.header if title and plain(title) not in _KNOWN]:
-        notes.append(f"Columns not used: {', '.join(unread)}.")
+    notes += _unused(table, used + [i for i, title in enumerate(table.header) if plain(title) in _KNOWN])
     columns = (
         names(table, "tube"),
         starts,

@@ -30,10 +30,11 @@ MAX_SMALL_BYTES = 20_000_000
 HEAD_LINES = 300  # the header must lie within these
 _BLOCK_CELLS = 20_000
 _EMPTY = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "no data", "-", "--", "\u2013", "\u2014"}
+_OVER = "(robust|overall|grand|general|consensus|annual|yearly|monthly|weekly|daily)?"
 _CENTRE = re.compile(
-    r"(robust)?(mean|average|median)|avg|moyenne|médiane|mittelwert|gemiddelde|assignedvalue"
+    rf"{_OVER}(mean|average|median)(value)?|avg|moyenne|médiane|mittelwert|gemiddelde|assignedvalue"
 )
-_SUMMARY = re.compile(r"(grand)?totals?|sum|count|m(in|ax)(imum)?|(robust)?st(andar)?ddev(iation)?|stdev")
+_SUMMARY = re.compile(rf"{_OVER}(totals?|sum|count|m(in|ax)(imum)?|st(andar)?ddev(iation)?|stdev)")
 # These may be a laboratory's or a tube's name, so they are a summary only under one.
 _SYMBOL = re.compile(r"[nsu]|(robust|r)?sd|std|cv|écarttype|standardabweichung")
 
@@ -293,8 +294,12 @@ def read_table(
     limit: int = MAX_SMALL_BYTES,
     likely: Sequence[str] = (),
     encoding: str | None = None,
+    named_by: Sequence[str] = (),
 ) -> Table:
-    """Read a small table that has the columns `expect`. The names in `likely` also tell its header."""
+    """Read a small table that has the columns `expect`. The names in `likely` also tell its header.
+
+    A closing summary is known by its cell in a column of `named_by`, or else by its first.
+    """
     wanted = {plain(name) for name in (*expect, *likely)}
     hints = Hints(encoding) if encoding else None
     with open_table(path, lambda row: len(wanted & set(map(plain, row))), limit, hints) as stream:
@@ -311,7 +316,8 @@ def read_table(
             f"{path} is not UTF-8, so it was read as {page[0].title()}. If names are misspelt, give its code "
             "page, as in --encoding cp1250."
         )
-    closing = _summaries([next(filter(None, row)) for _, row in body], _CENTRE, _SUMMARY)
+    at = next((i for name in named_by for i in _matches(header, name)), 0)
+    closing = _summaries([next(filter(None, row[at : at + 1] + row)) for _, row in body], _CENTRE, _SUMMARY)
     while len(header) > 1 and body and (closing.pop() or _is_lone_text(body[-1][1])):
         line, row = body.pop()
         notes.append(f"{path}, line {line}, was left out as a closing line: {shown(' '.join(row))}.")
