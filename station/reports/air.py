@@ -19,6 +19,7 @@ from station.metrology.periods import Period, Series, Values, ceil_to, edges, fl
 from station.metrology.quarters import SLACK
 from station.metrology.rules import Method
 from station.metrology.samples import Bools, Floats, Ints
+from station.metrology.spans import union
 from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, Pollutant
 from station.reports.common import Record, counted
 from station.reports.span import Span, local
@@ -95,7 +96,13 @@ class Air:
 
     @cached_property
     def _stored_hours(self) -> Values:
-        return self._read("hour", self.starts)
+        """The logbook's doubt also holds for values that are final, or that an earlier release computed."""
+        values, doubted = self._read("hour", self.starts), np.zeros(len(self.starts), np.bool_)
+        for start, end in union((failure.start, failure.end) for failure in self.history.failures):
+            doubted |= (self.starts >= start) & (self.starts + HOUR <= end)
+        for series in values.values():
+            series.flags[doubted & series.valid] |= Flag.CHECK_FAILED.value
+        return values
 
     @cached_property
     def hours(self) -> Values:
