@@ -11,6 +11,7 @@ from station._verified import vouched
 from station.metrology import events as ev
 from station.metrology.budget import MOST_GAS_PERCENT
 from station.metrology.events import Event, Fact, Verdict
+from station.metrology.periods import floor_to
 from station.metrology.spans import Span, difference
 from station.metrology.units import HOUR
 from station.operations import Operations
@@ -89,6 +90,13 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str | Caution]:
             )
     if isinstance(fact, ev.Repair | ev.Swap) and all(c.at < event.at for c in history.calibrations):
         yield Caution("a calibration is now due.", "`station due` lists what else.")
+    for failure in history.failures:
+        if failure.repair and event.id in (failure.repair, failure.event.id):
+            yield Caution(
+                f"the response moved with repair {failure.repair}, but the calibration before it applies "
+                f"from {iso(failure.start)} to {iso(failure.end)}. Any value of that time is in doubt.",
+                f"`station explain --event {failure.event.id}` evaluates it.",
+            )
     if isinstance(fact, ev.Cylinder) and fact.expires is not None and fact.expires <= event.at:
         yield "its certificate had already expired."
     percent = getattr(fact, "gas_percent", None)
@@ -109,6 +117,11 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str | Caution]:
     if isinstance(fact, ev.Correction):
         if not (fact.uncertainty_percent or fact.uncertainty_ppb):
             yield "no uncertainty was given, so the correction counts as exact."
+        if fact.channel in ("no", "nox") and _has_lone_no2(ops, event.analyser, fact):
+            yield Caution(
+                "some NO2 of that time came without its channels, and is corrected as if NO had been 0.",
+                f"To correct NO2 itself: station retract {event.id}, and give --channel no2",
+            )
         for other in history.corrections_in(fact.start, fact.end):
             if other.id != event.id:
                 yield f"correction {other.id} overlaps this one, and both are applied."
@@ -122,3 +135,9 @@ def _warnings(ops: Operations, event: Event[Fact]) -> Iterator[str | Caution]:
     began = (subject.fact.start if isinstance(subject.fact, ev.Span) else subject.at) if subject else math.inf
     if began < kept_from and not isinstance(fact, ev.Note | ev.Verified):
         yield f"values before {iso(kept_from)} are final: station.keep_samples discarded their samples."
+
+
+def _has_lone_no2(ops: Operations, analyser: str, span: ev.Span) -> bool:
+    hours = ops.store.values.series(analyser, "hour", floor_to(span.start, HOUR), span.end)
+    no2, no, nox = (set(hours[p].start[hours[p].valid].tolist()) for p in ("no2", "no", "nox"))
+    return bool(no2 - no - nox)

@@ -131,6 +131,16 @@ def calibration_figures(fact: ev.Calibration, previous: ev.Calibration | None = 
     )
 
 
+def has_moved(in_use: ev.Calibration, later: ev.Fact, limits: Limits) -> bool:
+    """Whether an entry found the response as far from a calibration as drift may not take it."""
+    if not (isinstance(later, ev.Calibration | ev.Adjustment) and later.found):
+        return False
+    drift = calibration_drift(in_use, later)
+    return _reaches(drift["zero_drift"], limits.calibration_zero_drift_ppb) or _reaches(
+        drift["span_drift_percent"], limits.calibration_span_drift_percent
+    )
+
+
 def judged_calibration(
     fact: ev.Calibration, limits: Limits, previous: ev.Calibration | None = None
 ) -> ev.Calibration:

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from station.metrology import events as ev
 from station.metrology import verdicts
+from station.metrology._drift import has_moved
 from station.metrology._lines import Jump, jumps
 from station.metrology._measures import MEASURES, Measured, Measures, measures_of
 from station.metrology._roles import DUTIES, FIGURES, Part, role
@@ -40,6 +41,7 @@ class Failure(NamedTuple):
     start: float  # when the part was last vouched for, or new
     since: float  # when it was last tested: the doubt before that was already known
     end: float  # when it was next vouched for or replaced; infinite until then
+    repair: int | None = None  # where the test itself passed, and shows that this repair moved the response
 
 
 class Timeline:
@@ -105,6 +107,26 @@ class Timeline:
                     yield from (Failure(part, event, run[0][1], tested, end) for event, tested in run)
                     run = []
                 since = mark.event.at if mark else since
+        yield from self._after_repairs()
+
+    def _after_repairs(self) -> Iterator[Failure]:
+        """The calibration before a repair stays in use, and the next one shows whether it still fitted."""
+        failed = {mark.event.id for mark in self.tracks["calibration"] if mark.says == "faults"}
+        in_use: Event[Any] | None = None
+        repair: Event[Any] | None = None
+        for event, says in self.tracks["drift"]:
+            if type(event.fact) is ev.Repair:
+                repair = repair or event
+                continue
+            if (
+                in_use
+                and repair
+                and repair.at < event.at
+                and event.id not in failed
+                and has_moved(in_use.fact, event.fact, self.limits_of(event.fact))
+            ):
+                yield Failure("calibration", event, repair.at, repair.at, event.at, repair.id)
+            in_use, repair = event if says == "vouches" else None, None
 
     def baseline(self, part: Part, at: float, span_gas: str, source: str) -> Event[ev.ZeroSpan] | None:
         first = None
@@ -151,6 +173,9 @@ class Timeline:
         elif isinstance(fact, ev.ZeroSpan):
             span, zero = self._baselines(fact, at)
             result = verdicts.judged_zero_span(fact, limits, span, self.unmended(at), calibration, zero)
+        elif isinstance(fact, ev.Converter):
+            in_use = self.in_force("adjustment", at)
+            result = verdicts._judged_titration(fact, limits, in_use.fact if in_use else None)
         elif isinstance(fact, ev.EnteredTest):
             anew = verdicts.entered_test(fact.test, fact.results, limits, self._detection_limit(at))
             result = fact.model_copy(update={"verdict": anew.verdict, "findings": anew.findings})
@@ -195,6 +220,8 @@ class Timeline:
             return moved > event.id or (span, zero) != (fact.baseline, fact.zero_baseline or fact.baseline)
         if type(fact) is ev.EnteredTest:  # without settings, the log does not hold the detection limit
             return "zero_ppb" in fact.results and bool(self.settings or self.repeatability(event.at))
+        if type(fact) is ev.Converter:
+            return fact.gain_ratio is not None
         return type(fact) is ev.Calibration and moved > event.id
 
     def _again(self, event: Event[Fact]) -> Event[Fact]:

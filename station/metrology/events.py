@@ -129,6 +129,7 @@ class Converter(Result):
     kind = check = "converter"
     efficiency_percent: float | None = None  # the lower of `levels_percent`
     levels_percent: tuple[float, ...] = ()
+    gain_ratio: float | None = Field(None, gt=0)  # of a sound titration: the NOx slope over the NO slope
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:

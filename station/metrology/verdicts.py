@@ -6,13 +6,14 @@ Concentrations are in nmol/mol as the analyser showed them, not adjusted.
 from __future__ import annotations
 
 import itertools
+import math
 import statistics
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from station.metrology import _proof
 from station.metrology import events as ev
-from station.metrology._drift import _reaches, _verdict
+from station.metrology._drift import _judged, _reaches, _verdict
 from station.metrology._drift import calibration_figures as calibration_figures
 from station.metrology._drift import judged_calibration as judged_calibration
 from station.metrology._drift import judged_zero_span as judged_zero_span
@@ -205,11 +206,22 @@ def titration(
         findings = tuple(dict.fromkeys(doubts + off_level))
         return ev.Converter(verdict=Verdict.NONE, findings=findings, levels_percent=tuple(efficiencies))
     result = converter(efficiencies, limits)
-    return (
-        result.model_copy(update={"verdict": Verdict.NONE, "findings": tuple(off_level)})
-        if off_level
-        else result
-    )
+    if off_level:
+        return result.model_copy(update={"verdict": Verdict.NONE, "findings": tuple(off_level)})
+    return result.model_copy(update={"gain_ratio": gain_ratio})
+
+
+def _judged_titration(fact: ev.Converter, limits: Limits, calibration: ev.Calibration | None) -> ev.Converter:
+    """With the slopes of this calibration. Formula 17's loss is inversely proportional to their ratio."""
+    if fact.gain_ratio is None:
+        return fact
+    response = calibration and (calibration.left or calibration.found)
+    ratio = response.line("nox", 1)[1] / response.line("no", 1)[1] if response else 1.0
+    if math.isclose(ratio, fact.gain_ratio):
+        return fact
+    anew = converter([100 - (100 - level) * fact.gain_ratio / ratio for level in fact.levels_percent], limits)
+    figures = anew.model_dump(include={"efficiency_percent", "levels_percent"})
+    return _judged(fact, anew.verdict, anew.findings, gain_ratio=ratio, **figures)
 
 
 def lack_of_fit(readings: Mapping[float, _Measurements], limits: Limits) -> ev.LackOfFit:

@@ -190,6 +190,12 @@ class Logbook:
                     next(filter(settles, side), None) for side in (self.before(e), [e, *self.after(e)])
                 )
                 yield since.at if since else self.reach(e), until.at if until else inf, "check_failed"
+        for e in filter(of_kind("calibration"), self.entries):
+            if in_use := nearest(self.before(e), of_kind("calibration"), of_kind("swap")):
+                repair = nearest(self.after(in_use), of_kind("repair"), of_kind("calibration"))
+                zero, span = drift(in_use, e)
+                if repair and (reaches(zero, 4) or reaches(span, 5)):
+                    yield repair.at, e.at, "check_failed"
 
     def reach(self, test):
         """How far back a test speaks if nothing precedes it."""

@@ -65,3 +65,16 @@ def test_wrong_times_and_doubtful_gases_record_nothing(hut):
         result = hut.run(f"record {line}")
         assert result.status == 2 and words in result.err, line
     assert {event["kind"] for event in hut.do("log")} == {"import", "settings"}
+
+
+def test_a_titration_follows_the_calibration_before_it_whenever_that_is_entered(hut):
+    def efficiency():
+        return hut.do("log --kind converter")[0]["efficiency_percent"]
+
+    unadjusted = hut.do(f"record converter {steps(3, 4, 5, 6, 7)}")["efficiency_percent"]
+    assert unadjusted == approx(100 - 3 * 0.98 / 1.04, abs=0.01)
+    calibration = hut.do(f"record calibration --gas 400 {steps(1, 2)}")
+    assert efficiency() == approx(97, abs=0.01)
+    assert hut.values("quarter", "no2").value_ppb.iloc[-1] == approx(30, abs=0.01)
+    hut.do(f"retract {calibration['id']}")
+    assert efficiency() == unadjusted

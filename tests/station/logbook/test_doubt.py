@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.support.keeping import zero_span
+from tests.support.rig import operations
 
 TWO_DAYS = "--from 2025-03-01 --to 2025-03-03"
 ROOT_3 = math.sqrt(3)
@@ -74,3 +75,27 @@ def test_new_doubt_unverifies_hours_that_were_already_flagged(means):
     means.do(f"verify {TWO_DAYS}")
     assert means.do("record check-gases-test --span-change 9 --at 2025-03-03")["values_changed"] == 0
     assert unverified(means) == ["02T22", "02T23"]
+
+
+def test_doubt_reaches_the_verdict_on_values_that_are_final(empty):
+    empty.take("2025-01-01", 8760, "1h", no2=[19, 20] * 4380)
+    with operations(empty.config) as ops:
+        ops.store.progress.set("kept-from:nox1", 1767225600)  # 2026
+
+    def verdicts():
+        limits = empty.do("report --year 2025")["directives"][0]["limits"]
+        return {limit["verdict"] for limit in limits if limit["pollutant"] == "no2"}
+
+    assert verdicts() == {"within"}
+    assert empty.do("record converter --efficiency 70 --at 2025-12-31")["values_changed"] == 0
+    assert verdicts() == {"not_judged"}
+    empty.do("verify --from 2025-01-01 --to 2026-01-01")
+    assert verdicts() == {"within"}
+
+
+@pytest.mark.parametrize("channel, factor", [("no", 1), ("nox", 2)])
+def test_a_correction_of_a_channel_says_what_it_takes_a_lone_no2_for(means, channel, factor):
+    line = f"correct {TWO_DAYS} --factor 2 --uncertainty 1 --reason x --channel"
+    assert "as if NO had been 0" in means.do(f"{line} {channel}")["warnings"][0]
+    assert means.hours().value_ppb.iloc[-1] == 101 * factor
+    assert not any("as if" in text for text in means.do(f"{line} no2")["warnings"])

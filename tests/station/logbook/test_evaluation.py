@@ -118,3 +118,16 @@ def test_no_correction_is_offered_across_a_repair(hut):
 def test_a_span_gas_that_fell_hides_a_rise(hut):
     weak = hut.do("record check-gases-test --span-change -9 --at 2025-03-02")
     assert evaluated(hut, weak)["effect"]["percent"] == approx(9)
+
+
+@pytest.mark.parametrize("span, doubted", [(320, 24), (390, 0)])
+def test_the_calibration_after_a_repair_judges_the_time_since_it(hut, span, doubted):
+    hut.do(calibration("2025-02-28"))
+    hut.do("record repair --at 2025-03-01T12:00")
+    later = hut.do(calibration("2025-03-02T12:00", span=span))
+    assert later["verdict"] == "pass"
+    assert any("in doubt" in text for text in later["warnings"]) == bool(doubted)
+    flagged = hut.hours()["flags"].fillna("").str.contains("check_failed").tolist()
+    assert flagged == [False] * 12 + [True] * doubted + [False] * (36 - doubted)
+    if doubted:
+        assert corrected(hut, later) == approx([20] * 12 + [20 / 0.8] * 36, abs=0.01)
