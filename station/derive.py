@@ -6,15 +6,17 @@ each in a transaction of its own. So a crash loses nothing, and no job holds the
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from station import _eight_hours
 from station.metrology import _screening, averages
 from station.metrology.flags import Flag
 from station.metrology.history import History
-from station.metrology.periods import SECONDS, Period, Series, Values, ceil_to, edges, floor_to
+from station.metrology.periods import _CALENDAR, SECONDS, Period, Series, Values, ceil_to, edges, floor_to
 from station.metrology.quarters import _own_means, finished, quarters
 from station.metrology.samples import Ints, Means, Samples, State
 from station.metrology.spans import overlapping
@@ -161,8 +163,13 @@ def _days(store: Store, analyser: str, history: History, stale: Stale) -> tuple[
     days = edges("day", start, min(max(ends), done_until), offset)
     year_due = done_until <= closed and len(_due(store, analyser, year[:1], year[1:], HOUR))
     due = _due(store, analyser, days[:-1], days[1:], HOUR)
+    computed: dict[Period, Values] = {}
+    if _eight_hours.having(history.kind):
+        read = functools.partial(_calendar_hours, store, analyser, history)
+        wanted = functools.partial(_due, store, analyser, finest=HOUR)
+        computed = _eight_hours.revised(start, min(max(ends), done_until), offset, read, wanted)
     if not len(due) and not year_due:
-        return done_until, {}
+        return done_until, computed
 
     first, last = (int(year[0]), int(max(year[1], days[-1]))) if year_due else days[[0, -1]].tolist()
     hours = _calendar_hours(store, analyser, history, first, last)
@@ -171,7 +178,7 @@ def _days(store: Store, analyser: str, history: History, stale: Stale) -> tuple[
         return {p: series[slice(*(bounds[[0, -1]] - first) // HOUR)] for p, series in hours.items()}
 
     daily = averages.days(between(days), days, history)
-    computed: dict[Period, Values] = {"day": {p: series[due] for p, series in daily.items()}}
+    computed["day"] = {p: series[due] for p, series in daily.items()}
     if year_due:
         computed["year"] = averages.year(between(year), int(year[0]), history)
     return done_until, computed
@@ -206,8 +213,7 @@ def _calendar_hours(store: Store, analyser: str, history: History, start: int, e
 def withdraw_misplaced(store: Store, analyser: str, now: float, cause: int) -> None:
     """After the UTC offset has changed, give the days and years of the old one a last, empty revision."""
     offset, kind = store.events.history(analyser).utc_offset_s, store.events.history(analyser).kind
-    periods: tuple[Period, ...] = ("day", "year")
-    for period in periods:
+    for period in _CALENDAR:
         starts = store.values.series(analyser, period)[kind.main].start
         misplaced = starts[(starts + offset) % DAY != 0]
         blank = {pollutant: Series.blank(misplaced, Flag.WITHDRAWN) for pollutant in kind.pollutants}

@@ -42,7 +42,8 @@ def export(
 ) -> None:
     """Write values, raw samples or the logbook as CSV, JSON, xlsx or Parquet, or for openair or the EEA.
 
-    With --period day or year, a date names the station's own day, which begins at its utc_offset.
+    O3 and CO also have running means over 8 hours (--period 8h), and each day's highest (day-8h).
+    For days and years, a date names the station's own day, which begins at its utc_offset.
     """
     if as_json and form not in (None, "json"):
         raise InputError(f"--json and --format {form} contradict each other. Give one of them.")
@@ -76,11 +77,11 @@ def _table(
     selection: exports.Selection, what: What, form: Format, period: Period, config: Config
 ) -> tuple[Sequence[str], Iterator[Record]]:
     if what == "samples":
-        return exports.SAMPLE_COLUMNS, selection.samples()
+        return selection._sample_columns(), selection.samples()
     if what == "logbook":
         return exports.LOGBOOK_COLUMNS, selection.logbook()
     if form == "openair":
-        return exports.OPENAIR_COLUMNS, selection.openair(period)
+        return selection._openair_columns(period), selection.openair(period)
     if form == "eea":
         return exports.EEA_COLUMNS, selection.eea()
     if form == "reportnet":

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from station._review.preview import carry_out, preview
-from station.cli.common import AnalyserOption, ByOption, ConfigOption, JsonOption, print_json, warn
+from station.cli.common import ByOption, ConfigOption, JsonOption, print_json, warn
 from station.cli.entering import _print_preview
 from station.cli.opening import opened, person
 from station.errors import InputError
 from station.files import _answers
+from station.files._sharing import share_out
 from station.files.columns import ROLES
 from station.files.intake import Intake, take_in
-from station.files.series import Understood, read_series
+from station.files.series import Understood, _NoValues, read_series
 from station.files.stamps import DateOrder
 from station.files.table import shown
 from station.metrology.samples import Means
@@ -41,8 +44,13 @@ def import_file(
         typer.Argument(help="One or more of CSV, TSV, padded text, xlsx or Parquet.", readable=False),
     ],
     config: ConfigOption = None,
-    analyser: AnalyserOption = None,
-    unit: Annotated[str | None, typer.Option(help="ppb, ppm or ug/m3, where the file does not say.")] = None,
+    analyser: Annotated[
+        str | None, typer.Option(help="Analyser id. Default: each gets what it alone measures.")
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(help="ppb, ppm or ug/m3, where the file does not say; or such as ppb,co=ppm."),
+    ] = None,
     timezone: Annotated[
         str | None, typer.Option(help="Of the file's clock: UTC, an offset like +01:00, or Europe/Rome.")
     ] = None,
@@ -85,14 +93,18 @@ def import_file(
     given = {name: value for name, value in typed.items() if value is not None}
     _answers.options(given)  # a bad option is reported once, and before any work
     paths, who = [file] if isinstance(file, Path) else file, person(by)
-    summaries = []
+    summaries: list[dict[str, Any]] = []
+    shared = False  # among analysers of several kinds
     errors: list[str] = []
 
     def job(operations: Operations) -> None:
-        name = operations.config.analyser(analyser).id
+        nonlocal shared
+        shared = analyser is None and len({one.measures for one in operations.config.analysers}) > 1
+        name = None if shared else operations.config.analyser(analyser).id
+        taking = _Taking(operations, given, show, who, dry_run, save, forget)
         for path in paths:
             try:
-                summaries.append(_take(operations, name, path, given, show, who, dry_run, save, forget))
+                summaries.extend(taking.take(path, name))
             except InputError as error:
                 errors.append(str(error))
         show("Computing values", None)
@@ -103,53 +115,91 @@ def import_file(
         warn(printable(str(caution)))
     if dry_run and as_json:  # the effect is that of all the files together
         summaries = [summary | outcome.record() for summary in summaries]
+    warned = set()
     for number, summary in enumerate(summaries):
         for warning in summary["warnings"]:
-            warn(printable(f"{summary['file']}: {warning}" if len(paths) > 1 else warning))
+            if (text := f"{summary['file']}: {warning}" if len(paths) > 1 else warning) not in warned:
+                warned.add(text)
+                warn(printable(text))
         if not as_json:
             print(end="\n" * bool(number))
             _print(summary)
     if dry_run and summaries and not as_json:
         _print_preview(outcome)
     if as_json and summaries:
-        print_json(summaries if len(paths) > 1 else summaries[0])
+        print_json(summaries if len(paths) > 1 or shared else summaries[0])
     if errors:
         count = [f"{len(errors)} of {len(paths)} files were not imported."] * (len(paths) > 1)
         raise InputError("\n".join(count + errors))
 
 
-def _take(
-    operations: Operations,
-    analyser: str,
-    path: Path,
-    given: _answers.Answers,
-    show: _Show,
-    by: str,
-    dry_run: bool,
-    save: bool,
-    forget: bool,
-) -> dict[str, Any]:
-    """Read and store one file, and give the account of it."""
-    memory = _answers.Saved(operations.store, analyser)
-    saved = {} if forget else memory.recall(path, given)
-    answers = _answers.merged(saved, given)
-    options = _answers.options(answers, operations.config.methods[analyser].utc_offset_s)
-    reading = f"Reading {printable(path.name)}"
+@dataclass(frozen=True)
+class _Taking:
+    operations: Operations
+    given: _answers.Answers
+    show: _Show
+    by: str
+    dry_run: bool
+    save: bool
+    forget: bool
+
+    def take(self, path: Path, analyser: str | None) -> list[dict[str, Any]]:
+        """Store one file, for this analyser or all that it suits, or else for none. Gives the accounts."""
+        methods = self.operations.config.methods
+        saved = {name: self._saved(name, path) for name in ([analyser] if analyser else methods)}
+        takers, warnings = list(saved), list[str]()
+        if not analyser:
+            answers = functools.reduce(_answers.merged, [*saved.values(), self.given])
+            kinds = {name: method.kind for name, method in methods.items()}
+            takers, warnings = share_out(path, _answers.options(answers), kinds)
+        found: dict[str, Understood] = {}
+        for name in takers:
+            try:
+                found[name] = self._read(name, path, saved[name], rehearse=len(takers) > 1)
+            except _NoValues:
+                if not found and name == takers[-1]:
+                    raise
+                warnings.append(f"it has no value for {name}.")
+        for one in found.values():
+            one.warnings += warnings
+        return [self._store(name, path, one, saved[name]) for name, one in found.items()]
+
+    def _saved(self, analyser: str, path: Path) -> _answers.Answers:
+        return {} if self.forget else _answers.Saved(self.operations.store, analyser).recall(path, self.given)
+
+    def _read(self, analyser: str, path: Path, saved: _answers.Answers, rehearse: bool) -> Understood:
+        """To `rehearse` finds what would refuse it, before another analyser's part is stored."""
+        operations, method = self.operations, self.operations.config.methods[analyser]
+        options = _answers.options(_answers.merged(saved, self.given), method.utc_offset_s)
+        options = replace(options, pollutants=method.kind.pollutants)
+        reading = f"Reading {printable(path.name)}"
+        with _naming(saved):
+            found = read_series(path, options, operations.now(), lambda share: self.show(reading, share))
+            if rehearse:
+                take_in(operations, analyser, path, found, dry_run=True)
+        return found
+
+    def _store(self, analyser: str, path: Path, found: Understood, saved: _answers.Answers) -> dict[str, Any]:
+        self.show("Storing", None)
+        with _naming(saved):
+            intake = take_in(self.operations, analyser, path, found, self.by)
+        if (self.save or self.forget) and not self.dry_run:
+            saved = _answers.merged(saved, self.given) if self.save else {}
+            _answers.Saved(self.operations.store, analyser).keep(found.header, saved)
+        if saved:
+            found.said["saved"] = _answers.typed(saved)
+        if self.dry_run:
+            intake.event = None
+        return {"file": str(path), "analyser": analyser, "dry_run": self.dry_run, **_summary(found, intake)}
+
+
+@contextlib.contextmanager
+def _naming(saved: _answers.Answers) -> Iterator[None]:
     try:
-        found = read_series(path, options, operations.now(), lambda share: show(reading, share))
-        show("Storing", None)
-        intake = take_in(operations, analyser, path, found, by)
+        yield
     except InputError as error:
         used = f"\nThese saved answers were used, and --forget drops them: {_answers.typed(saved)}"
-        raise InputError(f"{error}{used * bool(saved)}") from None
-    if (save or forget) and not dry_run:
-        memory.keep(found.header, answers if save else {})
-        saved = answers if save else {}
-    if saved:
-        found.said["saved"] = _answers.typed(saved)
-    if dry_run:
-        intake.event = None
-    return {"file": str(path), "analyser": analyser, "dry_run": dry_run, **_summary(found, intake)}
+        raise type(error)(f"{error}{used * bool(saved)}") from None
 
 
 @contextlib.contextmanager

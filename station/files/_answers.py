@@ -11,6 +11,7 @@ from typing import Any
 
 from station.errors import InputError
 from station.files._questions import option
+from station.files._species import SPECIES
 from station.files.columns import ROLES
 from station.files.marks import UNITS, unit_in
 from station.files.scan import Options
@@ -31,8 +32,10 @@ def options(answers: Answers, station_offset_s: int = 0) -> Options:
     get = answers.get
     if "timezone" in answers:
         parse_zone(answers["timezone"])
+    units = dict(map(_unit_of, answers["unit"].split(","))) if "unit" in answers else {}
     return Options(
-        unit=_unit(answers["unit"]) if "unit" in answers else None,
+        unit=units.pop("", None),
+        units=units,
         timezone=get("timezone"),
         stamp=get("stamp"),
         date_order=DateOrder(answers["date-order"]) if "date-order" in answers else None,
@@ -88,6 +91,18 @@ def _unit(text: str) -> str:
     raise InputError(f"--unit {shown(text)} is not known. Give one of {', '.join(UNITS)}.")
 
 
+def _unit_of(text: str) -> tuple[str, str]:
+    """A pollutant and its unit, from 'co=ppm'. A unit alone is for all the others."""
+    name, _, unit = text.rpartition("=")
+    if (key := _role(name)) and key not in SPECIES:
+        raise InputError(f"--unit knows no pollutant {shown(key)}. {nearest(key[:80], list(SPECIES))}")
+    return key, _unit(unit)
+
+
+def _role(text: str) -> str:
+    return text.strip().lower().replace(".", "")
+
+
 def _step(text: str) -> float:
     with contextlib.suppress(ValueError):
         if 0.01 <= (seconds := parse_duration(text)) <= HOUR:
@@ -99,6 +114,6 @@ def _column(text: str) -> tuple[str, str]:
     role, equals, name = text.partition("=")
     if not equals:
         raise InputError(f"--column {shown(text)} needs a role. Write it like --column no=NO_1.")
-    if (role := role.strip().lower()) not in ROLES:
+    if (role := _role(role)) not in ROLES:
         raise InputError(f"--column has no role {shown(role)}. {nearest(role[:80], ROLES)}")
     return role, name.strip()

@@ -17,6 +17,7 @@ from station.files.columns import pollutant
 from station.files.marks import UNITS, is_missing_code, mark_in_place_of_value, unit_in
 from station.files.numbers import DoubtfulNumber, NumberReader
 from station.files.table import shown
+from station.metrology._measures import measures_of
 from station.metrology.samples import Floats
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ Cells = Mapping[int, Sequence[str]]
 Lines = NDArray[np.int32]
 
 _LOWEST_PPB = -500  # anything lower is some logger's code for a missing value
+_LEAST_CO = 30  # ppb or ug/m3. No air has a lower median, and none has a higher one in ppm or mg/m3
+_THOUSANDFOLD = {"ppb": "ppm", "ug/m3": "mg/m3"}
 _UNSTATED, _UNKNOWN = -1, -2
 
 
@@ -49,7 +52,10 @@ class Concentrations:
     def __init__(self, scan: Scan, notes: Sequence[Sequence[str]]) -> None:
         self._scan, self._notes = scan, notes
         self._option_needed = False
-        self._contradiction = ""
+        self._contradictions: dict[str, str] = {}  # by pollutant
+        self._stated: set[str] = set()  # the pollutants whose unit the file gives, for some row
+        self._particles_refused = ""
+        self.source = "--unit" if scan.options.unit or scan.options.units else "the file"
         self._unknown_units: set[str] = set()
 
     def read(
@@ -71,24 +77,63 @@ class Concentrations:
                 part = measured & (stated == code)
                 unit = self._unit(int(code), key, index, int(lines[part.argmax()]))
                 if (factor := SPECIES[key].factor(unit)) is None:
-                    raise InputError(f"{SPECIES[key].label} cannot be in {unit}. Give --unit ug/m3.")
+                    refusal = f"{SPECIES[key].label} cannot be in {unit}. Give --unit ug/m3."
+                    if code >= 0 or key in scan.options.units or SPECIES[key].ug_per_ppb:
+                        raise InputError(refusal)
+                    self._particles_refused, unit, factor = refusal, "ug/m3", 1.0
                 np.multiply(numbers, factor, out=values, where=part)
                 scan.units.setdefault(key, set()).add(unit)
-            if (impossible := values < _LOWEST_PPB).any():
+            if (impossible := values < _LOWEST_PPB * measures_of(key).scale).any():
                 self._count_missing(cells[index], impossible)
                 values[impossible] = np.nan
             found[key] = values, marks if rows is None else marks * rows
         return found
 
     def settle(self) -> None:
-        """--unit is for what the file leaves open. If it leaves nothing open, the two must agree."""
-        if self._contradiction and not self._option_needed:
-            self._scan.ask("unit", self._contradiction)
+        """--unit is for what the file leaves open. If it leaves nothing open, the two must agree.
+
+        Beside other pollutants, CO and particles are usually not in the unit of the rest.
+        """
+        scan = self._scan
+        named = {pollutant(name, SPECIES) for name in scan.header}
+        named |= {species_in(cell, scan.dialect.code_list) for cell in scan.other_species}
+        mixed = bool(named - {None, *scan.options.pollutants})
+        for key, contradiction in self._contradictions.items():
+            apart = mixed and (key == "co" or not SPECIES[key].ug_per_ppb)
+            if key in scan.options.units or not (self._option_needed or apart):
+                scan.ask("unit", contradiction)
+        if self._contradictions and not self._option_needed:
+            self.source = "the file"
+        if self._particles_refused:
+            if not mixed:
+                raise InputError(self._particles_refused)
+            self.source = "custom, since particles cannot be in the gases' unit"
+        self._weigh_co(mixed)
         if len(self._unknown_units) > 1:
             raise InputError(
                 f"it has units that are not known: {', '.join(map(shown, sorted(self._unknown_units)[:8]))}. "
                 "Write each as ppb, ppm or ug/m3."
             )
+
+    def _weigh_co(self, mixed: bool) -> None:
+        """Its two usual units are a thousand apart, so its level tells which it is in."""
+        scan = self._scan
+        unit, *others = scan.units.get("co", {""})
+        if others or unit not in _THOUSANDFOLD or "co" in scan.options.units:
+            return
+        values, larger = scan._view("co"), _THOUSANDFOLD[unit]
+        measured = values[np.abs(values) > 0] / (SPECIES["co"].factor(unit) or 1)
+        if not len(measured) or (median := float(np.median(np.abs(measured)))) >= _LEAST_CO:
+            return
+        doubt = f"CO's median of {median:.3g} is too low for air in {unit}"
+        if mixed and "co" not in self._stated:
+            values *= 1000
+            scan.units["co"], self.source = {larger}, "its level"
+            scan.warnings.append(
+                f"{doubt}, so it is taken in {larger}. To settle it, give --unit {unit},co={larger}."
+            )
+        else:
+            scan.warnings.append(f"{doubt}. Is it in {larger}?")
 
     def _numbers(self, lines: Lines, cells: Cells, index: int) -> Floats:
         scan, column = self._scan, cells[index]
@@ -146,12 +191,13 @@ class Concentrations:
 
     def _unit(self, code: int, key: str, index: int, line: int) -> str:
         scan = self._scan
-        option, name = scan.options.unit, shown(scan.header[index])
+        option, name = scan.options.units.get(key, scan.options.unit), shown(scan.header[index])
         if code == _UNSTATED and scan.dialect.unit:
             code = UNITS.index(scan.dialect.unit)
         if code >= 0:
+            self._stated.add(key)
             if option and option != UNITS[code]:
-                self._contradiction = (
+                self._contradictions[key] = (
                     f"it gives {name} in {UNITS[code]}, but --unit says {option}. "
                     "Leave --unit out, or correct the file."
                 )
@@ -161,5 +207,6 @@ class Concentrations:
         if unit := option or (code == _UNSTATED and usual):
             return unit
         problem = "it does not give the unit" if code == _UNSTATED else "it has an unknown unit"
-        scan.ask("unit", f"{problem} of {name} (line {line}). Give --unit ppb, --unit ppm or --unit ug/m3.")
+        choices = "--unit ppb, --unit ppm or " * bool(SPECIES[key].ug_per_ppb) + f"--unit {SPECIES[key].unit}"
+        scan.ask("unit", f"{problem} of {name} (line {line}). Give {choices}.")
         return "ug/m3"

@@ -11,13 +11,14 @@ from typing import IO, Any, BinaryIO
 
 from station.errors import InputError
 from station.files.writers import _TIMES, Record
+from station.metrology._measures import SUBSTANCES
 
 MAGIC = b"PAR1"
 MAX_COLUMNS, MAX_UNPACKED_BYTES = 2000, 4_000_000_000
 _BATCH = 20_000
 _TYPES = {
-    **dict.fromkeys(("value", "uncertainty", "value_ppb", "capture", "step_s", "no", "nox", "no2"), "double"),
-    **dict.fromkeys(("mean", "low", "high"), "double"),
+    **dict.fromkeys(("value", "uncertainty", "value_ppb", "capture", "step_s"), "double"),
+    **dict.fromkeys(("mean", "low", "high", *SUBSTANCES), "double"),
     **dict.fromkeys(("schema", "revision", "id", "status_word", "polls"), "int64"),
     **dict.fromkeys(("valid", "retracted"), "bool"),
 }

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from station.errors import InputError
 from station.files.marks import Mark
 from station.files.scan import Tally
+from station.metrology._measures import SUBSTANCES
 from station.metrology._screening.pair import telling_no2
 from station.metrology.samples import Floats, Means, Samples, State
-from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER
+from station.metrology.units import HOUR, MINUTE, POLLUTANTS, QUARTER, UNITS
 
 _STATES = {Mark.ALARM: State.FAULT, Mark.CALIBRATION: State.CHECK, Mark.MAINTENANCE: State.SERVICE}
 
@@ -81,7 +82,14 @@ def _drop_marked_means(rows: _Rows, left: Tally) -> None:
 
 
 def _drop_unusable_samples(rows: _Rows, left: Tally) -> None:
-    """The pollutants are worked out from each other, so one invalid reading spoils its row."""
+    """NO, NO2 and NOx are worked out from each other, so one invalid reading spoils its row."""
+    if rows.ppb.keys().isdisjoint(POLLUTANTS):
+        invalid = rows.marked == Mark.INVALID.value
+        for pollutant, values in rows.ppb.items():
+            values[invalid & (rows.marks[pollutant] > 0)] = np.nan
+        left.add("a mark of invalid", rows.lines[empty := invalid & ~rows.measured])
+        rows.keep(~empty)
+        return
     spoilt = np.any(
         [(rows.marks[p] & Mark.INVALID.value > 0) & ~np.isnan(values) for p, values in rows.ppb.items()],
         axis=0,
@@ -124,12 +132,11 @@ def _samples(rows: _Rows, step: float) -> Samples:
     marked = rows.marked
     states = np.array([sum(s.value for m, s in _STATES.items() if bits & m) for bits in range(16)])
     step_ms = round(step * 1000)
-    samples = Samples.of(
+    samples = Samples.of_pollutants(
         np.round(rows.start * 1000),
         step_ms,
-        no=ppb.get("no", np.nan),
-        nox=ppb.get("nox", np.nan),
-        no2=ppb.get("no2", np.nan),
+        ppb,
+        unit=UNITS.index("ppb" if SUBSTANCES[next(iter(ppb))].is_gas else "ug/m3"),
         state=states[marked] if marked.any() else 0,
     )
     return _cut_at_quarters(samples, step_ms) if step > MINUTE else samples

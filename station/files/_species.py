@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from station.metrology._measures import SUBSTANCES
 from station.metrology.units import UG_PER_PPB
 
 _UG_NITROGEN_PER_PPB = UG_PER_PPB["no2"] * 14.007 / 46.005  # by the molar masses
@@ -61,16 +62,21 @@ SPECIES = {
         rf"{_N_BEFORE}{_MONOXIDE}|(?:{_MONOXIDE}|{_OXIDE}){_N_AFTER}|(?:nitric|nitrogen) oxide"
         r"|oxido nitrico|oxid dusnaty|азотен оксид",
     ),
-    "o3": Species("O3", 2.00, {"eea": 7, "aqs": 44201, "spain": 14}, r"o[zs]on[eoi]?|otsoni|озон|οζον"),
+    "o3": Species(
+        "O3",
+        SUBSTANCES["o3"].ug_per_ppb,
+        {"eea": 7, "aqs": 44201, "spain": 14},
+        r"o[zs]on[eoi]?|otsoni|озон|οζον",
+    ),
     "so2": Species(
         "SO2",
-        2.66,
+        SUBSTANCES["so2"].ug_per_ppb,
         {"eea": 1, "aqs": 42401, "spain": 1},
         rf"{_S_BEFORE}{_DIOXIDE}|{_DIOXIDE}{_S_AFTER}|oxid siricity|anidride solforosa",
     ),
     "co": Species(
         "CO",
-        1.16,
+        SUBSTANCES["co"].ug_per_ppb,
         {"eea": 10, "aqs": 42101, "spain": 6},
         rf"{_C_BEFORE}{_MONOXIDE}|(?:{_MONOXIDE}|{_OXIDE}){_C_AFTER}|oxid uhelnaty",
         "mg/m3",

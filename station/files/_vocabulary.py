@@ -111,7 +111,8 @@ NOT_CONCENTRATION = _set(
     "std stdev stddev sd dev min max tmn tmx count n capture coverage bkg background coef coefficient slope "
     "offset offs range stab stability u unc uncertainty aqi index flow of temp pressure mv ratio serial "
     "record row line sl sr id efficiency cnc2 nocnc2 noxcnc2 no2cnc2 minimum maximum limit floating rolling "
-    "running moving gleitend glissante forecast modelled daily 24h 8h noy noz reactive nitrite nitrate"
+    "running moving gleitend glissante forecast modelled daily 24h 8h noy noz reactive nitrite nitrate "
+    "volatile nonvolatile nv generator"
 )
 NUMBERED = _set("data sample run batch test item channel order day")  # 'Run no' is not NO
 # These say how a concentration is given, and not where it was measured.

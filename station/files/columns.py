@@ -17,10 +17,11 @@ from station.files.marks import unit_in
 from station.files.numbers import is_number
 from station.files.rows import Row
 from station.files.table import plain, shown
+from station.metrology._measures import SUBSTANCES
 from station.metrology.units import POLLUTANTS
 
 LABELS = {key: species.label for key, species in SPECIES.items()}
-ROLES = (*POLLUTANTS, "date", "time", "status", "species", "value", "site")
+ROLES = (*SUBSTANCES, "date", "time", "status", "species", "value", "site")
 
 _FORMULA = re.compile(
     rf"(?:ref|raw|avg|mean|conc)?({'|'.join(SPECIES)})"

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import datetime as dt
+import heapq
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from station import _verified
+from station import _eight_hours, _verified
+from station.errors import InputError
 from station.files._species import SPECIES
 from station.files.writers import Record, csv_text
+from station.metrology._measures import COLUMNS, SUBSTANCES, Measures
 from station.metrology.events import Verified, of_kind, standing
 from station.metrology.flags import lost_to_plan
 from station.metrology.history import History
-from station.metrology.periods import SECONDS, Period
+from station.metrology.periods import _CALENDAR, SECONDS, Period
 from station.metrology.samples import State
 from station.metrology.spans import Span, difference, union
 from station.metrology.units import DAY, POLLUTANTS, UNITS, Pollutant, commercial_round
@@ -42,7 +45,7 @@ SAMPLE_COLUMNS = ("time", "analyser", "step_s", "no", "nox", "no2", "unit", "sta
 LOGBOOK_COLUMNS = ("id", "kind", "analyser", "at", "recorded", "by", "retracted", "reason", "details")
 
 _EEA_NOTATIONS = {"nox": "NOX as NO2"}  # where dd.eionet.europa.eu/vocabulary/aq/pollutant differs from us
-_CALENDAR = ("day", "year")
+_OPENAIR_NAMES = {"pm25": "pm2.5"}
 _BLOCK_PERIODS = 2000
 
 
@@ -69,16 +72,48 @@ class Selection:
     def openair(self, period: Period) -> Iterator[Record]:
         """A row for each period, with NA where a value is not valid, since openair knows nothing of flags.
 
-        Its dates have no offset, so a day or a year is given its own date.
+        Its dates have no offset, so a day or a year is given its own date. Analysers share a row, unless
+        two of them measure the same.
         """
-        for analyser in self.analysers:
-            site = self.station if len(self.analysers) == 1 else f"{self.station}/{analyser}"
-            offset = self.store.events.history(analyser).utc_offset_s * (period in _CALENDAR)
-            for start, values in itertools.groupby(self._latest(analyser, period), lambda value: value.start):
-                cells: dict[str, object] = dict.fromkeys(POLLUTANTS, "NA")
-                cells |= {v.pollutant: value_record(self.station, v)["value"] for v in values if v.valid}
-                date = iso(start + offset).replace("T", " ").removesuffix("Z")
-                yield {"date": date, "site": site, **cells}
+        names = self._openair_names(period)
+        sites = {self.station: self.analysers}
+        if len(self._kinds()) < len(self.analysers):
+            sites = {f"{self.station}/{analyser}": [analyser] for analyser in self.analysers}
+        for site, analysers in sites.items():
+            merged = heapq.merge(*(self._dated(one, period) for one in analysers), key=lambda pair: pair[0])
+            for date, pairs in itertools.groupby(merged, lambda pair: pair[0]):
+                cells: dict[str, object] = dict.fromkeys(names.values(), "NA")
+                cells |= {
+                    names[v.pollutant]: value_record(self.station, v)["value"] for _, v in pairs if v.valid
+                }
+                yield {"date": iso(date).replace("T", " ").removesuffix("Z"), "site": site, **cells}
+
+    def _dated(self, analyser: str, period: Period) -> Iterator[tuple[int, Value]]:
+        offset = self.store.events.history(analyser).utc_offset_s * (period in _CALENDAR)
+        return ((value.start + offset, value) for value in self._latest(analyser, period))
+
+    def _kinds(self) -> list[Measures]:
+        kinds = (self.store.events.history(analyser).kind for analyser in self.analysers)
+        return list({kind.name: kind for kind in kinds}.values())
+
+    def _pollutants(self) -> list[Pollutant]:
+        own = {pollutant for kind in self._kinds() for pollutant in kind.pollutants}
+        return [pollutant for pollutant in SUBSTANCES if pollutant in own]
+
+    def _openair_names(self, period: Period) -> dict[Pollutant, str]:
+        """The file does not say its period, so 8 hours must not pass for an hour's or a day's mean."""
+        if period not in _eight_hours.PERIODS:
+            return {pollutant: _OPENAIR_NAMES.get(pollutant, pollutant) for pollutant in self._pollutants()}
+        suffix = "8h" if period == "8h" else "max_8h"
+        return {p: f"{p}_{suffix}" for kind in self._kinds() for p in _eight_hours.having(kind)}
+
+    def _openair_columns(self, period: Period) -> tuple[str, ...]:
+        return (*OPENAIR_COLUMNS[:2], *self._openair_names(period).values())
+
+    def _sample_columns(self) -> tuple[str, ...]:
+        own = self._pollutants()
+        readings = [*(p for p in COLUMNS if p in own), *(p for p in own if p not in COLUMNS)]
+        return (*SAMPLE_COLUMNS[:3], *readings, *SAMPLE_COLUMNS[-3:])
 
     def eea(self) -> Iterator[Record]:
         return (row for _, row in self._eea_rows())
@@ -112,7 +147,7 @@ class Selection:
                     SPECIES[value.pollutant].codes["eea"],
                     *(dt.datetime.fromtimestamp(t, zone).isoformat() for t in (value.start, value.end)),
                     record["value"],
-                    "ug.m-3",
+                    record["unit"].replace("/m3", ".m-3"),
                     "hour",
                     _validity(value, history),
                     next(codes, 3),
@@ -123,26 +158,29 @@ class Selection:
 
     def samples(self) -> Iterator[Record]:
         """As they were delivered, before any adjustment. Those of retracted imports are left out."""
+        blank = dict.fromkeys(self._sample_columns())
         for analyser in self.analysers:
-            imports = self.store.events.history(analyser).imports
+            history = self.store.events.history(analyser)
+            held = {SUBSTANCES[pollutant].column: pollutant for pollutant in history.kind.pollutants}
             for day in self.store.samples.days(analyser):
                 start, end = max(day, self.start), min(day + DAY, self.end)
                 if start >= end:
                     continue
-                columns = self.store.samples.read(analyser, start, end, imports).columns
+                columns = self.store.samples.read(analyser, start, end, history.imports).columns
                 for t_ms, step_ms, *readings, unit, state, status in zip(
                     *(column.tolist() for column in columns), strict=True
                 ):
-                    cells = (
-                        f"{iso(t_ms // 1000)[:-1]}.{t_ms % 1000:03}Z",
-                        analyser,
-                        step_ms / 1000,
-                        *(reading if math.isfinite(reading) else None for reading in readings),
-                        UNITS[unit],
-                        list(_state_names(state)),
-                        status,
-                    )
-                    yield dict(zip(SAMPLE_COLUMNS, cells, strict=True))
+                    figures = zip(COLUMNS, readings, strict=True)
+                    read: Record = {held[name]: x for name, x in figures if name in held and math.isfinite(x)}
+                    yield blank | {
+                        "time": f"{iso(t_ms // 1000)[:-1]}.{t_ms % 1000:03}Z",
+                        "analyser": analyser,
+                        "step_s": step_ms / 1000,
+                        **read,
+                        "unit": UNITS[unit],
+                        "state": list(_state_names(state)),
+                        "status_word": status,
+                    }
 
     def logbook(self) -> Iterator[Record]:
         """The analysers' events and the station's, in time order. A kind's own fields are `details`."""
@@ -169,14 +207,21 @@ def select(
     operations: Operations, analyser: str | None, start: str | None, end: str | None, period: Period | None
 ) -> Selection:
     """What a user asks for. The bounds of days and years are at the station's offset unless they say."""
-    names = [chosen.id for chosen in operations.config.chosen(analyser)]
+    chosen = operations.config.chosen(analyser)
+    if period in _eight_hours.PERIODS and not (
+        chosen := tuple(a for a in chosen if _eight_hours.having(a.kind))
+    ):
+        whose = f"{analyser} measures neither" if analyser else "no analyser measures them"
+        raise InputError(f"only O3 and CO have the period {period}, and {whose}. Give hour or day.")
+    names = [one.id for one in chosen]
     span = parse_range(start, end, operations.history(names[0]).utc_offset_s * (period in _CALENDAR))
     return Selection(operations.store, operations.config.station.id, names, *span)
 
 
 def _validity(value: Value, history: History) -> int:
     if value.valid:
-        return 2 if (value.ppb or 0) < history.epoch_at(value.start).detection_limit else 1
+        least = history.epoch_at(value.start).detection_limit_of(value.pollutant)
+        return 2 if (value.ppb or 0) < least else 1
     return -99 if lost_to_plan(value.flags) else -1
 
 

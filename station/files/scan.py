@@ -56,6 +56,7 @@ class Options:
     station_offset_s: int = 0  # where it is not 0, a time without a zone is less likely to be UTC
     ignore: Sequence[str] = ()  # columns, by name or number
     pollutants: Sequence[str] = POLLUTANTS  # those to read, as keys of SPECIES
+    units: Mapping[str, str] = field(default_factory=dict)  # by pollutant, in place of `unit`
 
 
 class Tally(dict[str, tuple[int, int]]):

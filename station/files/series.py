@@ -29,11 +29,16 @@ from station.files.numbers import is_number
 from station.files.scan import _ABOVE, MISSHAPEN, UNDATED, Options, Scan, Tally
 from station.files.table import Stream, open_table, shown
 from station.files.timeline import place
+from station.metrology._measures import SUBSTANCES, measures_of
 from station.metrology.samples import Means, Samples
 from station.metrology.units import HOUR, POLLUTANTS, QUARTER
 
 MAX_BYTES = 1_000_000_000
 _DOUBTFUL_PPB = -20
+
+
+class _NoValues(InputError):
+    """The file has no number of the pollutants that were asked for."""
 
 
 @dataclass
@@ -69,7 +74,7 @@ def read_series(
         except InputError as error:
             if str(error).startswith(stream.name):
                 raise
-            raise InputError(f"{stream.name}: {error}") from None
+            raise type(error)(f"{stream.name}: {error}") from None
     return found
 
 
@@ -130,7 +135,7 @@ def _understand(scan: Scan, now: float) -> Understood:
     marked = rows.marked
     flagged = {m.name.lower(): n for m in _STATES if m.name and (n := np.count_nonzero(marked & m.value))}
     units = ", ".join(sorted(set().union(*scan.units.values())))
-    said = {"unit": f"{units}, from {'--unit' if scan.options.unit else 'the file'}", **timeline.said}
+    said = {"unit": f"{units}, from {scan._concentrations.source}", **timeline.said}
     if scan.sites.taken:
         said["site"] = scan.sites.taken
     if others := _other_species(scan):
@@ -167,7 +172,7 @@ def _no_values(scan: Scan) -> InputError:
         key = "no2" if "no2" in scan.options.pollutants else scan.options.pollutants[0]
         alone = f", or if that is {SPECIES[key].label}, give --column {key}={value}"
         cure += f"{alone * (len(scan.other_species) == 1)}."
-    return InputError(f"no row has a value of {wanted}{f': {scan.left}' if scan.left else ''}. {cure}")
+    return _NoValues(f"no row has a value of {wanted}{f': {scan.left}' if scan.left else ''}. {cure}")
 
 
 def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
@@ -193,12 +198,17 @@ def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
         if np.count_nonzero(excess > 2) * 2 > np.count_nonzero(~np.isnan(excess)):
             doubts.append("NO is above NOx in most rows. Are the columns swapped, or in different units?")
     for pollutant, values in rows.ppb.items():
-        if np.count_nonzero(values > 5000) * 2 > np.count_nonzero(~np.isnan(values)):
-            doubts.append(f"most of {LABELS[pollutant]} is above 5,000 ppb. Check the unit.")
-        if step >= QUARTER and (low := values < _DOUBTFUL_PPB).any():
+        kind, substance = measures_of(pollutant), SUBSTANCES[pollutant]
+        high, least = 5000 * kind.scale, _DOUBTFUL_PPB * kind.scale
+        if np.count_nonzero(values > high) * 2 > np.count_nonzero(~np.isnan(values)):
             doubts.append(
-                f"{np.count_nonzero(low):,} means of {LABELS[pollutant]} are below {_DOUBTFUL_PPB} ppb, "
-                f"as on line {rows.lines[low][0]}, and count as valid. If they are codes, empty those cells."
+                f"most of {LABELS[pollutant]} is above {substance.text(high, ',g')}. Check the unit."
+            )
+        if step >= QUARTER and (low := values < least).any():
+            doubts.append(
+                f"{np.count_nonzero(low):,} means of {LABELS[pollutant]} are below "
+                f"{substance.text(least, 'g')}, as on line {rows.lines[low][0]}, and count as valid. "
+                "If they are codes, empty those cells."
             )
     if scan.stream.cut_short() and scan.last_line in rows.lines:
         doubts.append(

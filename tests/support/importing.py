@@ -12,6 +12,11 @@ from station.store import Store
 ANALYSER = '[[analysers]]\nid = "{}"\ndriver = "none"\n'
 
 
+def analysers(*kinds, **more):
+    """The tables of one analyser for each kind, named after it. `more` has further lines, by kind."""
+    return "".join(f'{ANALYSER.format(kind)}measures = "{kind}"\n{more.get(kind, "")}\n' for kind in kinds)
+
+
 class Hut:
     def __init__(self, folder, cli, settings=None):
         self.folder, self._cli, self.config = folder, cli, folder / "station.toml"
