@@ -18,6 +18,8 @@ MOVED: dict[str, str] = {
     "station.metrology.verdicts:previous_calibration": "station.metrology.history:previous_calibration",
     "station.metrology.verdicts:unmended": "station.metrology.history:unmended",
     "station.publish.sparing:import_influxdb_client": "station.publish.posting:_imported",
+    "station.checks.procedures": "station._steps.procedures",
+    "station.checks.readings": "station._steps.readings",
     "station.daemon.main": "station._running",
     "station.daemon.trace": "station.doctor._attached",
     "station.config.environment": "station.config._settings",

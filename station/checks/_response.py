@@ -8,8 +8,8 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from station.checks.readings import Window
-from station.metrology.verdicts import CHANNELS
+from station._steps.readings import Window
+from station.metrology.units import Pollutant
 
 ALARM = "response_time"
 REACHED = 0.9
@@ -28,8 +28,8 @@ def response_s(windows: Iterable[Window], least_ppb: float) -> float | None:
     changes = [
         change
         for window in windows
-        for channel in CHANNELS
-        if (change := _change(window, f"{channel}_ppb")) and change.ppb >= least_ppb
+        for channel in window.channels
+        if (change := _change(window, channel)) and change.ppb >= least_ppb
     ]
     return round(max(changes).seconds, 1) if changes else None
 
@@ -45,15 +45,15 @@ def too_short(configured_s: float, measured_s: float | None, poll_s: float) -> s
     )
 
 
-def _change(window: Window, column: str) -> Change | None:
+def _change(window: Window, channel: Pollutant) -> Change | None:
     if window.before is None or len(window.course) < LAST_POLLS:
         return None
-    first, began = getattr(window.before, column), window.opens - window.step.settle_s
-    size = statistics.fmean(getattr(poll, column) for poll in window.course[-LAST_POLLS:]) - first
+    first, began = window.before.ppb(channel), window.opens - window.step.settle_s
+    size = statistics.fmean(poll.ppb(channel) for poll in window.course[-LAST_POLLS:]) - first
     if not (size and math.isfinite(size)):
         return None
     times = [0.0, *(max(poll.monotonic - began, 0) for poll in window.course)]
-    seconds = _reached(times, [0.0, *((getattr(poll, column) - first) / size for poll in window.course)])
+    seconds = _reached(times, [0.0, *((poll.ppb(channel) - first) / size for poll in window.course)])
     return None if seconds is None else Change(abs(size), seconds)
 
 

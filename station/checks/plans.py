@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from drivers.gas.registry import open_source
-from station.checks import procedures
-from station.checks.procedures import Procedure
+from station._steps import procedures
+from station._steps.procedures import Procedure
 from station.checks.supplies import Supply, Valves
 from station.config import AnalyserConfig
 from station.config.checks import MANUAL, VALVES
 from station.daemon.context import Station
 from station.errors import InputError
-from station.metrology.events import CHECKS, Check, Cylinder, of_kind
+from station.metrology.events import Check, Cylinder, of_kind
 from station.text import nearest
 
 
@@ -34,7 +34,7 @@ class Planner:
             source = open_source(table.driver, table.url, table.options, station.links)
             self.calibrators[table.id] = Supply(table.id, config.fed_by(table), source)
         for analyser in (one for one in config.analysers if one.polled):
-            for check in CHECKS:
+            for check in analyser.kind.checks:
                 self._vet(analyser, check)
 
     def plan(
@@ -45,6 +45,7 @@ class Planner:
         gas_ppb: float | None = None,
         adjust: bool = False,
     ) -> Plan:
+        analyser._require(check)
         supply = self.supply(analyser.id, source or self._source(analyser, check))
         method = self._station.config.methods[analyser.id]
         if check == "zero-span":
@@ -94,7 +95,7 @@ class Planner:
         """The logbook's cylinder, where its gas reaches the analyser undiluted."""
         now, events = self._station.clock.now(), self._station.histories[analyser.id].events
         used = [e.fact for e in of_kind(events, Cylinder) if e.fact.use == "calibration" and e.at <= now]
-        if supply.name in (VALVES, MANUAL) and used and 0 < used[-1].ppb <= 2 * analyser.range_no_ppb:
+        if supply.name in (VALVES, MANUAL) and used and 0 < used[-1].ppb <= 2 * analyser._gas_range:
             return used[-1].ppb
         raise InputError(
             f"the calibration of {analyser.id} needs the concentration of its gas. "

@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from station.checks.procedures import Step
+from station._steps.procedures import Step
 from station.daemon.context import Station
 from station.metrology.events import CheckStarted, Event
 from station.times import iso

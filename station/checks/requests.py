@@ -12,7 +12,7 @@ from pydantic import Field
 from station.checks.plans import Planner
 from station.checks.run import Run
 from station.checks.runs import Runs
-from station.config.checks import Level
+from station.config.checks import MOST_PPB, Level
 from station.config.values import Id
 from station.daemon.context import Request, Station
 from station.errors import InputError, StationError
@@ -36,6 +36,7 @@ class Start(Addressed):
     source: Id | None = None
     gas_ppb: Level | None = None
     adjust: bool = False
+    gas: Level | None = None  # in place of gas_ppb, in the unit of the analyser's gas: ppm for CO
 
 
 class Confirm(Addressed):
@@ -51,9 +52,13 @@ class Requests:
         analyser = self._station.config.analyser(asked.analyser)
         if not analyser.polled:
             raise InputError(f"{analyser.id} only takes imports. Enter its checks with `station record`.")
-        if asked.check != "calibration" and (asked.gas_ppb or asked.adjust):
+        gas_ppb = asked.gas * analyser.kind.gas.per_gas_unit if asked.gas else asked.gas_ppb
+        if gas_ppb and gas_ppb > MOST_PPB:
+            most = analyser.kind.gas.text(MOST_PPB, "g")
+            raise InputError(f"the gas should be at most {most}. Check its unit.")
+        if asked.check != "calibration" and (gas_ppb or asked.adjust):
             raise InputError("gas_ppb and adjust are for a calibration. Leave them out.")
-        plan = self._planner.plan(analyser, asked.check, asked.source, asked.gas_ppb, asked.adjust)
+        plan = self._planner.plan(analyser, asked.check, asked.source, gas_ppb, asked.adjust)
         run = await self._runs.start(plan, printable(asked.by))
         return _summary(run) | {"seconds": run.sequencer.planned_s}
 
@@ -76,14 +81,14 @@ class Requests:
     async def follow(self, request: Request) -> AsyncGenerator[dict[str, Any]]:
         """{"progress"} until the gas is off or proves stuck, and last {"result", "gas_off", "trouble"}."""
         asked = validated(Addressed, dict(request), "the request")
-        analyser = self._station.config.analyser(asked.analyser).id
-        if not (run := self._runs.latest.get(analyser)):
-            raise StationError(f"no check has run on {analyser} since the station started.")
-        changed, live = run.progress.watch(), self._station.analysers.get(analyser)
+        analyser = self._station.config.analyser(asked.analyser)
+        if not (run := self._runs.latest.get(analyser.id)):
+            raise StationError(f"no check has run on {analyser.id} since the station started.")
+        changed, live = run.progress.watch(), self._station.analysers.get(analyser.id)
         while not run.over.is_set() and not (run.trouble and run.supply.source):
             changed.clear()
             reading = (self._station.live_record(live) if live and not live.error else None) or {}
-            figures = {"no_ppb": reading.get("raw_no_ppb"), "nox_ppb": reading.get("raw_nox_ppb")}
+            figures = {f"{c}_ppb": reading.get(f"raw_{c}_ppb") for c in analyser.kind.channels}
             yield {"progress": run.progress.record(), **figures}
             await _within(changed, REFRESH_S)
         yield {"result": await self._result(run), "gas_off": run.off, "trouble": run.trouble}

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from station.alarms import _NOT_BACK, GAS_ALARM, open_checks
 from station.checks.plans import Plan, Planner
-from station.checks.procedures import no_verdict
+from station._steps.procedures import no_verdict
 from station.checks.run import ADJUSTING, NewRun, Run
 from station.checks.supplies import Supply
 from station.config.checks import VALVES
@@ -162,7 +162,7 @@ class Runs:
                 result = no_verdict(started.fact, analyser, ["the station went down during the check"])
                 if started.fact.reason == ADJUSTING and started.id not in adjusted:
                     adjusted.add(started.id)
-                    gas = started.fact.gas_ppb or analyser.range_no_ppb
+                    gas = started.fact.gas_ppb or analyser._gas_range
                     station.record_later(analyser.id, Adjustment(started=started.id, gas=gas), started.at)
                 run.conclude(result, adjusted=started.id in adjusted)
         run.progress.started = run.progress.started or next(iter(run.intents), None)

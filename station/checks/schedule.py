@@ -12,7 +12,7 @@ from station.checks.runs import BusyError, Runs
 from station.config import AnalyserConfig
 from station.daemon.context import Station
 from station.errors import InputError, StationError
-from station.metrology.events import CHECKS, Check, CheckStarted, Result, Swap, Verdict, of_kind
+from station.metrology.events import Check, CheckStarted, Result, Swap, Verdict, of_kind
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.units import DAY, HOUR, MINUTE, QUARTER
@@ -63,7 +63,7 @@ class Scheduler:
         self._hindered: dict[tuple[str, Check], tuple[float, str]] = {}  # the slot, and why
         self._timed: dict[str, History] = {}  # in which each analyser's response time was last looked up
         for analyser in (one for one in station.config.analysers if one.polled):
-            for check in (one for one in CHECKS if analyser.table(one).every != "off"):
+            for check in (one for one in analyser.kind.checks if analyser.table(one).every != "off"):
                 try:
                     self._plans[analyser.id, check] = planner.plan(analyser, check)
                 except InputError as error:

@@ -9,16 +9,17 @@ from drivers.base import Gas, Mode, Reading
 from station.checks import _response
 from station.checks._modes import Modes
 from station.checks.plans import Plan
-from station.checks.procedures import Measured, Step
+from station._steps.procedures import Measured, Step
 from station.checks.progress import Phase, Progress
-from station.checks.readings import MOST_PPB as MOST_PPB
-from station.checks.readings import Trace, Window, has_figures
+from station._steps.readings import MOST_PPB as MOST_PPB
+from station._steps.readings import Trace, Window, has_figures
 from station.checks.supplies import instruction
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
 from station.errors import StationError
+from station.metrology._facts import Figures, figures_of
 from station.metrology._proof import tainted
-from station.metrology.events import Adjustment, Calibration, CheckStarted, Event, Pair, Result, Verdict
+from station.metrology.events import Adjustment, Calibration, CheckStarted, Event, Result, Verdict
 from station.metrology.samples import State
 from station.metrology.units import format_duration
 from station.operations import Operations
@@ -33,7 +34,8 @@ class Sequencer:
         self._source = plan.supply.source
         self._windows: list[Window] = []
         self._finished: list[Window] = []
-        self._trace = Trace()
+        self._channels = plan.analyser.kind.channels
+        self._trace = Trace(self._channels)
         self._modes = Modes(self._source)
         self._live = station.analysers[plan.analyser.id]
         stages_s = sum(seconds for step in plan.procedure.steps for _, seconds in self._stages(step))
@@ -68,7 +70,7 @@ class Sequencer:
         now = self._clock.monotonic()
         if polled and live.reading:
             self._modes.see(live.reading.mode, now)
-        if polled and not has_figures(polled):
+        if polled and not has_figures(polled, self._channels):
             polled = None
         if polled:
             self._trace.add(polled)
@@ -94,15 +96,15 @@ class Sequencer:
         history = self._station.histories[self._plan.analyser.id]
         return self._plan.procedure.judge(measured, history, self._clock.now())
 
-    def _air(self) -> Pair | None:
+    def _air(self) -> Figures | None:
         """What the analyser read just now, unless that may be test gas. A technician may have come early."""
         since = self._clock.monotonic() - 2 * self._station.config.methods[self._live.id].purge_s
         polls = [poll for poll in self._live.recent if poll.monotonic >= since]
         if not (self._source and polls) or any(poll.state & ~State.WARNING for poll in polls):
             return None
-        if not (last := [poll for poll in polls[-_AIR_POLLS:] if has_figures(poll)]):
+        if not (last := [poll for poll in polls[-_AIR_POLLS:] if has_figures(poll, self._channels)]):
             return None
-        return Pair(**{c: statistics.fmean(getattr(p, f"{c}_ppb") for p in last) for c in Pair.model_fields})
+        return figures_of({c: statistics.fmean(poll.ppb(c) for poll in last) for c in self._channels})
 
     async def _record_adjustment(self, started: Event[CheckStarted], measured: list[Measured]) -> str:
         """Nobody is asked to adjust until the log says so. Returns what they should know of the gas first."""
@@ -131,9 +133,9 @@ class Sequencer:
             await self._deliver(stage)
             await self._pass("preparing", clock.monotonic() + seconds, seconds)
         # Neither a technician nor an ozone lamp changes the gas at a known instant.
-        before = self._live.last if self._source and not step.gas.o3_ppb else None
+        before = self._live.last if self._source and not (step.gas.o3_ppb or step.gas.is_ozone) else None
         await self._deliver(step.gas)
-        window = Window(step, clock.now(), clock.monotonic() + step.settle_s, step.target_ppb, before=before)
+        window = Window(step, clock.now(), clock.monotonic() + step.settle_s, step.target_ppb, before=before, channels=self._channels)
         self._windows.append(window)
         if step.measurements:
             follow_s = max(_FOLLOW_POLLS * analyser.poll_interval, _FOLLOW_S)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from drivers.base import DriverError, Gas, GasKind, GasSource, Mode
 from drivers.session import Session
+from station.metrology._measures import measures_of
 
 RECONNECT = "Turn the test gas off, and connect the sample line again."
 
@@ -52,12 +53,12 @@ def instruction(gas: Gas) -> str:
     """What a technician is told to connect."""
     if gas.kind is GasKind.ZERO:
         return "Connect zero gas."
+    substance = measures_of(gas.species).gas
+    level = substance.text(gas.ppb, "g")
     if gas.kind is GasKind.SPAN:
-        return f"Connect span gas{f' of {gas.no_ppb:g} ppb' if gas.no_ppb else ''}."
+        return f"Connect span gas{f' of {level}' if gas.ppb else ''}."
     if gas.o3_ppb:
         return (
             f"Keep {gas.no_ppb:g} ppb of NO flowing, and add ozone to make about {gas.o3_ppb:g} ppb of NO2."
         )
-    return (
-        f"Connect {gas.no_ppb:g} ppb of NO{', with the ozone off' if gas.kind is GasKind.TITRATION else ''}."
-    )
+    return f"Connect {level} of {substance.label}{', with the ozone off' * (gas.kind is GasKind.TITRATION)}."

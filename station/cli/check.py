@@ -47,7 +47,7 @@ def calibration(
     config: ConfigOption = None,
     analyser: AnalyserOption = None,
     source: SourceOption = None,
-    gas: Annotated[float | None, typer.Option(help="NO in the gas, in ppb. Default: as configured.")] = None,
+    gas: Annotated[float | None, typer.Option(help="In ppb, or ppm for CO. Default: as configured.")] = None,
     adjust: Annotated[
         bool, typer.Option("--adjust", help="Read as found, pause for you to adjust, and read as left.")
     ] = False,
@@ -57,7 +57,7 @@ def calibration(
 ) -> None:
     """Calibrate at zero and span, with repeatability and the detection limit."""
     _Client(config, by, as_json).start(
-        wait, analyser=analyser, check="calibration", source=source, gas_ppb=gas, adjust=adjust
+        wait, analyser=analyser, check="calibration", source=source, gas=gas, adjust=adjust
     )
 
 

@@ -17,7 +17,7 @@ from station.config.outputs import InfluxConfig, MqttConfig
 from station.config.values import ConfigPath, Id, InstrumentUrl
 from station.config.web import WebConfig
 from station.errors import InputError
-from station.metrology.events import CHECKS
+from station.metrology.events import CHECKS, Check
 from station.metrology.model import Duration, Strict
 from station.metrology.performance import Performance
 from station.metrology.rules import Method, Rules
@@ -106,6 +106,20 @@ class AnalyserConfig(Rules, CheckKeys, Instrument):
     @property
     def polled(self) -> bool:
         return self.driver != NO_DRIVER
+
+    @property
+    def _span_gas(self) -> str:
+        return self.zero_span.span_gas if self.kind.has_converter else self.kind.label
+
+    @property
+    def _gas_range(self) -> float:
+        """Of the gas that it is calibrated with."""
+        return self.range_of(self.kind.channels[0])
+
+    def _require(self, check: Check) -> None:
+        if check not in (known := self.kind.checks):
+            cure = f"Its checks are {', '.join(known)}." if known else "Enter its tests as notes."
+            raise InputError(f"{self.id} measures {self.kind.label}, and has no {check} check. {cure}")
 
 
 class Config(Strict):

@@ -9,10 +9,11 @@ import numpy as np
 
 from drivers.base import Reading
 from station.metrology import _screening
+from station.metrology._measures import COLUMNS, SUBSTANCES
 from station.metrology._screening.pair import ROUNDING_PPB
 from station.metrology.history import History
-from station.metrology.samples import Ints, Sample, Samples
-from station.metrology.units import DAY, MINUTE, QUARTER, UNITS, ppb_per
+from station.metrology.samples import Ints, Means, Sample, Samples, State
+from station.metrology.units import DAY, HOUR, MINUTE, QUARTER, UNITS, ppb_per
 
 _MOST_NEW = 1000  # between two tidyings
 _SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some hours, and than a minute
@@ -21,9 +22,21 @@ _SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some
 def sample_of(reading: Reading, t_ms: int, step_ms: int, state: int) -> Sample:
     """Exactly as the analyser gave it. Our NO2 is derived, so its own is kept only where that differs."""
     unit = reading.unit
+    if reading.others:
+        columns = {SUBSTANCES[p].column: reading.others[p] for p in SUBSTANCES if p in reading.others}
+        no, nox, no2 = (columns.get(column, math.nan) for column in COLUMNS)
+        return Sample(t_ms, step_ms, no, nox, no2, UNITS.index(unit), state, reading.status)
     off = (reading.no * ppb_per(unit, "no")) + (reading.no2 - reading.nox) * ppb_per(unit, "nox")
     no2 = reading.no2 if abs(off) > ROUNDING_PPB else math.nan
     return Sample(t_ms, step_ms, reading.no, reading.nox, no2, UNITS.index(unit), state, reading.status)
+
+
+def _screen(samples: Samples, history: History) -> Ints:
+    """A finished mean stands still from poll to poll, so it is judged as a mean."""
+    if not (samples.state[-1:] & State.FINISHED.value).any():
+        return _screening.screen(samples, history)
+    ppb = {channel: samples.ppb(channel) for channel in history.kind.channels}
+    return _screening.screen_means(Means(HOUR, samples.t_ms // 1000, ppb), history)
 
 
 class Memory:
@@ -55,7 +68,7 @@ class Memory:
                 now = samples.t_ms[-1] / 1000
                 if self._untidy > _MOST_NEW or abs(now - self._tidied) > QUARTER:
                     self._tidy(now, history)
-            self._screened = history, _screening.screen(self._samples, history)
+            self._screened = history, _screen(self._samples, history)
         return self._samples, self._screened[1]
 
     def _gathered(self) -> Samples:

@@ -7,6 +7,7 @@ import logging
 import math
 
 from drivers.base import DriverError, Mode, Reading
+from station.config import AnalyserConfig
 from station.daemon._memory import sample_of as sample_of
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
@@ -69,8 +70,13 @@ async def _keep_polling(station: Station, live: Live, recorder: Recorder) -> Non
             live.polling = None
         if polled and live.reading and station.clock_trusted:
             recorder._diagnostics.take(live.id, tick * step, live.reading)
-        if polled and live.reading and live.id in station.analysers:
-            recorder.take(live.id, sample_of(live.reading, tick * step_ms, step_ms, polled.state))
+        if not (polled and (reading := live.reading) and live.id in station.analysers):
+            continue
+        if not (period := reading.period):
+            recorder.take(live.id, sample_of(reading, tick * step_ms, step_ms, polled.state))
+        elif live._finished.take():
+            start_ms, length_ms = round(period.start * 1000), round(period.seconds * 1000)
+            recorder.take(live.id, sample_of(reading, start_ms, length_ms, polled.state | State.FINISHED.value))
 
 
 async def _poll(station: Station, live: Live, t: float) -> Polled | None:
@@ -89,9 +95,13 @@ async def _poll(station: Station, live: Live, t: float) -> Polled | None:
     else:
         if live.error or not live.reading:
             log.info("%s: reading from %s", live.id, live.config.url)
+        if station.clock_trusted:
+            reading = live._finished.judged(reading, clock.now())
         state = state_of(reading) | (State.CHECK.value if was_testing or live.testing else 0)
-        no, nox = reading.no * ppb_per(reading.unit, "no"), reading.nox * ppb_per(reading.unit, "nox")
-        polled = Polled(t, clock.monotonic(), no, nox, state)
+        channels = live.config.kind.channels if isinstance(live.config, AnalyserConfig) else ()
+        given = reading.channels
+        ppb = {channel: given.get(channel, math.nan) * ppb_per(reading.unit, channel) for channel in channels}
+        polled = Polled.of(t, clock.monotonic(), ppb, state)
         live.take(reading, polled)
     for listener in tuple(station.on_poll):
         try:

@@ -5,31 +5,23 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from drivers.base import Reading
 from drivers.session import Session
 from station.config import AnalyserConfig, SensorConfig
+from station.daemon._finished import Finished
 from station.daemon._memory import Memory, sample_of
+from station.metrology._measures import SUBSTANCES
 from station.metrology.adjust import TEST_GAS, UNSEEN_GAS_S, adjust
 from station.metrology.flags import EXCLUSIONS, Flag, flag_names
 from station.metrology.history import History
+from station.metrology.samples import Polled as Polled
 from station.metrology.samples import State
-from station.metrology.units import UG_PER_PPB
 from station.records import SCHEMA
 from station.times import iso
 
 RECENT = 720  # polls kept in memory: two hours at 10 s
-
-
-class Polled(NamedTuple):
-    """One poll. The channels are in nmol/mol, not adjusted, and NaN where the analyser gave none."""
-
-    t: float
-    monotonic: float
-    no_ppb: float
-    nox_ppb: float
-    state: int  # State bits
 
 
 @dataclass
@@ -51,6 +43,7 @@ class Live:
     check: dict[str, Any] | None = None  # the progress of the check that is running
     next_checks: dict[str, float] = field(default_factory=dict)
     _memory: Memory = field(default_factory=Memory, init=False, repr=False)
+    _finished: Finished = field(default_factory=Finished, init=False, repr=False)
 
     @property
     def id(self) -> str:
@@ -64,7 +57,8 @@ class Live:
         self.reading, self.error, self.failing_since = reading, None, None
         self.recent.append(polled)
         if not isinstance(self.config, SensorConfig):
-            self._memory.add(sample_of(reading, round(polled.t * 1000), 0, polled.state))
+            state = polled.state | (State.FINISHED.value if reading.period else 0)
+            self._memory.add(sample_of(reading, round(polled.t * 1000), 0, state))
         if polled.state & TEST_GAS:
             self.gas_seen = polled.monotonic
         elif self.gas_seen is not None and not polled.state & State.STATUS_UNKNOWN:
@@ -83,19 +77,20 @@ class Live:
         if history:
             samples, screened = self._memory.screened(history)
             adjusted = adjust(samples[-1:], history, screened[-1:])
-            flags = int(adjusted.flags[0]) | bool(adjusted.above_range["nox"][0]) * Flag.ABOVE_RANGE.value
-            if math.isnan(adjusted.ppb["no2"][0]):
-                flags |= Flag.MISSING_DATA.value
-            for pollutant, mass in UG_PER_PPB.items():
-                ppb = float(adjusted.ppb[pollutant][0])
-                record |= {pollutant: _number(ppb * mass), f"{pollutant}_ppb": _number(ppb)}
+            kind, flags = history.kind, int(adjusted.flags[0])
+            flags |= any(above[0] for above in adjusted.above_range.values()) * Flag.ABOVE_RANGE.value
+            amounts = {pollutant: float(adjusted.ppb[pollutant][0]) for pollutant in kind.pollutants}
+            # A particle monitor may give only one of its two sizes.
+            flags |= (any if kind.is_gas else all)(map(math.isnan, amounts.values())) * Flag.MISSING_DATA.value
+            for pollutant, ppb in amounts.items():
+                record[pollutant] = _number(ppb * SUBSTANCES[pollutant].factor)
+                record |= {f"{pollutant}_ppb": _number(ppb)} if kind.is_gas else {}
             record |= {
-                "unit": "ug/m3",
+                "unit": SUBSTANCES[kind.main].unit,
                 "valid": not flags & EXCLUSIONS,
                 "flags": list(flag_names(flags)),
                 "mode": self.reading.mode.value,
-                "raw_no_ppb": _number(polled.no_ppb),
-                "raw_nox_ppb": _number(polled.nox_ppb),
+                **{f"raw_{c}{'_ppb' * kind.is_gas}": _number(polled.ppb(c)) for c in kind.channels},
             }
         return record | {
             "faults": list(self.reading.faults),

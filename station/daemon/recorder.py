@@ -20,7 +20,7 @@ from station.daemon.timekeeper import STEP_S, Timekeeper
 from station.metrology._screening import ahead_s
 from station.metrology.events import CheckEnded, PollingStarted, of_kind
 from station.metrology.periods import floor_to
-from station.metrology.samples import Sample
+from station.metrology.samples import Sample, State
 from station.metrology.spans import Span
 from station.metrology.units import DAY, HOUR, QUARTER
 from station.operations import Operations
@@ -291,6 +291,8 @@ def _store(
     newest, batches, firsts = dict(newest), defaultdict[str, list[Sample]](list), dict[str, float]()
     for analyser, sample in taken:
         t = sample.t_ms / 1000
+        if sample.state & State.FINISHED.value and t <= newest.get(analyser, -math.inf):
+            continue  # an earlier daemon stored this mean
         if t <= newest.get(analyser, -math.inf) or sample.state & _future.HELD == _future.HELD:
             sample = _held(sample)
         else:

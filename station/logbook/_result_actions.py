@@ -62,7 +62,7 @@ class _Calibration(_Result):
         entry, as_found, as_left = self.entry(ops), self.readings(), self.readings("left_")
         spread = (self.repeatability_zero, self.repeatability_span)
         if self.step and not (as_found or as_left or any(spread)):
-            from station.checks import _stored
+            from station.logbook import _stored
 
             return _stored.calibration(entry, self.step, self.gas, self.gas_uncertainty)
         if self.step or len(as_found) < 4:
@@ -115,7 +115,7 @@ class _Converter(_Result):
 
     def enter(self, ops: Operations) -> Event[Fact]:
         if self.step and not self.efficiency:
-            from station.checks import _stored
+            from station.logbook import _stored
 
             return _stored.converter(self.entry(ops), self.step)
         if self.step or not self.efficiency:

@@ -48,6 +48,24 @@ class Sample(NamedTuple):
     status: int
 
 
+class Polled(NamedTuple):
+    """One poll, in the columns of a sample. They are in nmol/mol, not adjusted, and NaN without a figure."""
+
+    t: float
+    monotonic: float
+    no_ppb: float
+    nox_ppb: float
+    state: int  # State bits
+
+    def ppb(self, channel: Pollutant) -> float:
+        return self.nox_ppb if SUBSTANCES[channel].column == "nox" else self.no_ppb
+
+    @classmethod
+    def of(cls, t: float, monotonic: float, ppb: Mapping[Pollutant, float], state: int) -> Polled:
+        columns = {SUBSTANCES[channel].column: figure for channel, figure in ppb.items()}
+        return cls(t, monotonic, columns.get("no", np.nan), columns.get("nox", np.nan), state)
+
+
 @dataclass(frozen=True)
 class Samples:
     """Each sample belongs to the quarter-hour of its stamp, and stands for the `step_ms` that follow it.

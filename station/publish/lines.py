@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from influxdb_client import Point
 
 from station.alarms import Standing
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Alarm, Event, Fact, Result
 from station.publish._entries import needs_log, to_send
 from station.records import value_record
@@ -17,7 +18,7 @@ from station.text import printable
 
 MAX_STRING = 4000
 _VALUE_TAGS = ("station", "analyser", "pollutant", "period")
-_LIVE_NUMBERS = ("no", "no2", "nox", "no_ppb", "no2_ppb", "nox_ppb", "raw_no_ppb", "raw_nox_ppb")
+_LIVE_NUMBERS = [form.format(p) for form in ("{}", "{}_ppb", "raw_{}_ppb", "raw_{}") for p in SUBSTANCES]
 _REVISION_TAG = "rev"  # InfluxDB 3 refuses a tag with the name of a field
 
 
@@ -51,7 +52,7 @@ def value_line(station: str, value: Value, append: bool = False) -> Line:
 def reading_lines(t: float, record: Mapping[str, Any]) -> Iterator[Line]:
     tags, t_ns = {key: record[key] for key in ("station", "analyser")}, _ns(t)
     if "valid" in record:
-        fields = {key: _float(record[key]) for key in _LIVE_NUMBERS}
+        fields = {key: _float(record[key]) for key in _LIVE_NUMBERS if key in record}
         fields |= {"valid": record["valid"], "mode": record["mode"]}
         fields |= {key: ",".join(record[key]) for key in ("flags", "faults", "warnings")}
         yield line("live", tags, fields, t_ns)

@@ -15,6 +15,7 @@ from station.daemon.context import Station
 from station.daemon.live import Live
 from station.daemon.watch.steady import Steady
 from station.derive import usable_samples
+from station.metrology._measures import SUBSTANCES
 from station.metrology._screening.signal import Signal
 from station.metrology.flags import EXCLUSIONS, Flag
 from station.metrology.samples import Samples
@@ -96,7 +97,8 @@ class Readings:
         samples, flags = live._memory.screened(self._station.histories[live.id])
         since = samples.t_ms[-1:].sum() - _LATELY_S * 1000
         lately = slice(-max(int(np.count_nonzero(samples.t_ms > since)), _LEAST_POLLS), None)
-        signal, flags = Signal.of(samples[lately]), flags[lately]
+        kind, samples, flags = self._station.histories[live.id].kind, samples[lately], flags[lately]
+        signal = Signal.of(samples, kind)
         told = signal.sampling & ((flags & Flag.PURGE.value == 0) | (flags & Flag.GAS_ON.value != 0))
         for flag, alarm in _ALARMS.items():
             standing = self._station.alarms.standing.get((live.id, alarm.name))
@@ -108,9 +110,10 @@ class Readings:
             excludes, text = bool(flag.value & EXCLUSIONS), None
             caught = told & (flags & flag.value != 0) & (excludes | (flags & EXCLUSIONS == 0))
             if caught.sum() >= max(2, told.sum() / 3):
-                no, nox = (channel[caught][-1] for channel in signal.channels)
+                last = {SUBSTANCES[channel]: samples.ppb(channel)[caught][-1] for channel in kind.channels}
                 effect = "are left out" if excludes else "are flagged, and still count"
-                shown = f"NO has read {no:g} and NOx {nox:g} ppb"
+                shown = " and ".join(f"{gas.label} {gas.figure(ppb, 'g')}" for gas, ppb in last.items())
+                shown = f"{shown.replace(' ', ' has read ', 1)} {kind.gas.gas_unit}"
                 text = f"{alarm.cause}: {shown}. Its readings {effect}. {alarm.cure}"
             grave = excludes and flag is not Flag.RECOVERING
             self._steady.set(live.id, alarm.name, text, "alarm" if grave else "warning")

@@ -99,8 +99,10 @@ class Instruments:
             why = f"It has been left in {reading.mode.value} mode"
         elif reading.warming_up:
             why = "It is still warming up"
-        elif math.isnan(reading.no + reading.nox):
+        elif not reading.others and math.isnan(reading.no + reading.nox):
             why = "It gives no NO or no NOx"
+        elif all(map(math.isnan, reading.channels.values())):
+            why = "It gives no figure"
         text = why and f"{why}, so its readings are left out. Look at its front panel."
         self._steady.set(live.id, "not_measuring", text, after=self._config.not_measuring_after)
 

@@ -1,7 +1,7 @@
 import math
 import random
 
-from station.checks.readings import Trace, movement
+from station._steps.readings import Trace, movement
 from station.daemon.live import Polled
 from station.metrology.verdicts import Limits
 

@@ -13,10 +13,11 @@ from station.config.checks import MeasuredConfig
 from station.errors import InputError
 from station.metrology import events as ev
 from station.metrology import verdicts
+from station.metrology._facts import Figures
 from station.metrology.history import History
 from station.metrology.rules import Method
 from station.metrology.units import MINUTE
-from station.metrology.verdicts import Points, Series, Titration
+from station.metrology.verdicts import Points, Titration
 
 ZERO = Gas("zero", GasKind.ZERO)
 SETTLING_RESPONSE_TIMES = 4
@@ -41,13 +42,13 @@ class Step:
     @property
     def target_ppb(self) -> float | None:
         """None for a span gas whose concentration we are not told."""
-        return 0.0 if self.gas.kind is GasKind.ZERO else self.gas.no_ppb or None
+        return 0.0 if self.gas.kind is GasKind.ZERO else self.gas.ppb or None
 
 
 class Measured(NamedTuple):
-    series: Series
+    series: verdicts._Measurements
     gas_ppb: float | None  # the source's own figure, else the step's
-    air: ev.Pair | None = None  # what the analyser read before the check
+    air: Figures | None = None  # what the analyser read before the check
     started: int | None = None  # the check's CheckStarted event
 
 
@@ -62,18 +63,29 @@ class Procedure:
 
     @property
     def gas_ppb(self) -> float | None:
-        return max(step.gas.no_ppb for step in self.steps) or None
+        return max(step.gas.ppb for step in self.steps) or None
 
 
 def no_verdict(started: ev.CheckStarted, analyser: AnalyserConfig, findings: Sequence[str]) -> ev.Result:
     own: dict[str, dict[str, object]] = {
-        "zero-span": {"span_gas": analyser.zero_span.span_gas},
-        "calibration": {"gas": started.gas_ppb or analyser.range_no_ppb},
+        "zero-span": {"span_gas": analyser._span_gas},
+        "calibration": {"gas": started.gas_ppb or analyser._gas_range},
     }
     kind = ev.KINDS[started.check]
     assert issubclass(kind, ev.Result)
     texts = tuple(finding[: ev.MAX_TEXT] for finding in findings)
     return kind.model_validate({"verdict": ev.Verdict.NONE, "findings": texts, **own.get(started.check, {})})
+
+
+def _gas(analyser: AnalyserConfig, name: str, kind: GasKind, ppb: float = 0.0) -> Gas:
+    """The analyser's own gas. `kind` is what it would be for NO."""
+    if (species := analyser.kind.channels[0]) == "no":
+        return Gas(name, kind, ppb)
+    return Gas(name, GasKind.SINGLE if kind is GasKind.NO else kind, species=species, species_ppb=ppb)
+
+
+def _zero(analyser: AnalyserConfig) -> Gas:
+    return _gas(analyser, ZERO.name, ZERO.kind)
 
 
 def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
@@ -90,7 +102,7 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
         zero, span = measured
         fact = ev.ZeroSpan(
             verdict=ev.Verdict.NONE,
-            span_gas=table.span_gas,
+            span_gas=analyser._span_gas,
             source=gas_id,
             gas_ppb=span.gas_ppb if table.span_gas == "NO" else table.span_ppb,
             air=span.air,
@@ -98,17 +110,18 @@ def zero_span(analyser: AnalyserConfig, source: str) -> Procedure:
         )
         return history.judged(fact, at, analyser.limits)
 
-    span = Gas("span", GasKind.SPAN, table.span_ppb or 0.0)
-    return Procedure("zero-span", (phase(ZERO, table.zero_time), phase(span, table.span_time)), judge)
+    span = _gas(analyser, "span", GasKind.SPAN, table.span_ppb or 0.0)
+    steps = phase(_zero(analyser), table.zero_time), phase(span, table.span_time)
+    return Procedure("zero-span", steps, judge)
 
 
 def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust: bool) -> Procedure:
     """EN 14211 9.5.1. With `adjust`: as found, a pause on each gas for the technician, and as left."""
-    table, span = analyser.calibration, Gas("calibration", GasKind.NO, gas_ppb)
+    table, span = analyser.calibration, _gas(analyser, "calibration", GasKind.NO, gas_ppb)
     settle_s, read_s = _timing(analyser, method, table, table.measurements)
 
     def points(suffix: str) -> list[Step]:
-        gases = {"zero": ZERO, "span": span}
+        gases = {"zero": _zero(analyser), "span": span}
         return [Step(name + suffix, gas, settle_s, read_s, table.measurements) for name, gas in gases.items()]
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
@@ -124,9 +137,10 @@ def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust
 
     if not adjust:
         return Procedure("calibration", tuple(points("")), judge)
+    level = analyser.kind.gas.text(gas_ppb, "g")
     pauses = [
-        Step("adjust zero", ZERO, settle_s, prompt="Adjust the zero at the analyser's front panel."),
-        Step("adjust span", span, settle_s, prompt=f"Adjust the span to {gas_ppb:g} ppb at the front panel."),
+        Step("adjust zero", _zero(analyser), settle_s, prompt="Adjust the zero at the analyser's front panel."),
+        Step("adjust span", span, settle_s, prompt=f"Adjust the span to {level} at the front panel."),
     ]
     return Procedure("calibration", (*points(" as found"), *pauses, *points(" as left")), judge)
 
@@ -149,7 +163,8 @@ def converter(analyser: AnalyserConfig, method: Method) -> Procedure:
         return Step(name, Gas(gas, GasKind.TITRATION, no_ppb, o3_ppb), settle_s, read_s, table.measurements)
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
-        means, epoch = [one.series.mean for one in measured], history.epoch_at(at)
+        means = [one.series.mean for one in measured if isinstance(one.series, verdicts.Series)]
+        epoch = history.epoch_at(at)
         titrations = [Titration(*means[:3]), Titration(*means[-3:])]
         read_as = [level * epoch.no.slope for level in levels]
         return verdicts.titration(titrations, analyser.limits, epoch.nox.slope / epoch.no.slope, read_as)
@@ -166,11 +181,11 @@ def lack_of_fit(analyser: AnalyserConfig, method: Method) -> Procedure:
     """EN 14211 9.6.2, or 8.4.6 with its six levels."""
     table = analyser.lack_of_fit
     settle_s, read_s = _timing(analyser, method, table, table.measurements)
-    range_ppb = table.range_ppb or analyser.range_no_ppb
+    range_ppb = table.range_ppb or analyser._gas_range
 
     def step(percent: float) -> Step:
-        gas = Gas(f"level-{percent:g}", GasKind.NO, round(range_ppb * percent / 100, 3)) if percent else ZERO
-        return Step(f"{percent:g} %", gas, settle_s, read_s, table.measurements)
+        level = _gas(analyser, f"level-{percent:g}", GasKind.NO, round(range_ppb * percent / 100, 3))
+        return Step(f"{percent:g} %", level if percent else _zero(analyser), settle_s, read_s, table.measurements)
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
         return verdicts.lack_of_fit({one.gas_ppb or 0.0: one.series for one in measured}, analyser.limits)

@@ -9,19 +9,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.checks import procedures
-from station.checks.procedures import Measured, Step
-from station.checks.readings import Trace, Window, has_figures
-from station.daemon.live import Polled
+from station._steps import procedures
+from station._steps.procedures import Measured, Step
+from station._steps.readings import Trace, Window, has_figures
 from station.errors import InputError
 from station.logbook.entering import built, in_the_past
 from station.logbook.results import Entry
 from station.metrology import _proof
 from station.metrology import events as ev
 from station.metrology.flags import EXCLUSIONS
-from station.metrology.samples import Samples, State
+from station.metrology.samples import Polled, Samples, State
 from station.metrology.spans import Span, difference
-from station.metrology.units import HOUR
+from station.metrology.units import HOUR, Pollutant
 from station.times import iso, parse_time
 
 MOST_S = 12 * HOUR
@@ -44,7 +43,7 @@ def calibration(
     fact = test.fact
     assert isinstance(fact, ev.Calibration) and fact.found
     # An entered calibration is applied at once, so nobody would be asked to accept a doubtful gas.
-    doubts = list(_proof.odd(fact.left or fact.found, list(_proof.CHANNELS), gas, analyser.limits))
+    doubts = list(_proof.odd(fact.left or fact.found, fact.found.channels, gas, analyser.limits))
     for state in filter(None, (fact.found, fact.left)):
         doubts += _proof.tainted(state, gas, None, analyser.limits)
     if doubts:
@@ -76,6 +75,7 @@ class _Test:
         self._entry, self._spans = entry, _spans(times)
         self._start, self._end = min(self._spans)[0], in_the_past(entry.ops, max(self._spans)[1], 0)
         self._history = entry.ops.history(entry.analyser)
+        self._channels = self._history.kind.channels
         samples = entry.ops.store.samples.read(entry.analyser, self._start, self._end, self._history.imports)
         self._samples = samples[samples.state & State.DOUBLED.value == 0]
         self._windows = [self._window(*one) for one in zip(steps, self._spans, strict=True)]
@@ -86,8 +86,8 @@ class _Test:
 
     def record(self, **fields: object) -> ev.Event[ev.Result]:
         """Test gas that passed for air is invalidated with it."""
-        entry, trace = self._entry, Trace()
-        for poll in _polls(self._samples):
+        entry, trace = self._entry, Trace(self._channels)
+        for poll in _polls(self._samples, self._channels):
             trace.add(poll)
         detail = {"steps": [window.record(math.inf) for window in self._windows], "trace": trace.record()}
         fact = built(type(self.fact), **self.fact.model_dump() | fields | {"reason": entry.reason})
@@ -117,10 +117,9 @@ class _Test:
         read_s = min(wanted_s, (end - start) / 2)
         count = planned.measurements if read_s == wanted_s else 1
         step = dataclasses.replace(planned, settle_s=end - start - read_s, read_s=read_s, measurements=count)
-        window = Window(
-            step, start, end - read_s, step.target_ppb, why_lost="they are missing or marked as faulty"
-        )
-        window.polls = [poll for poll in _polls(samples) if window.holds(poll.t) and not poll.state & UNFIT]
+        window = Window(step, start, end - read_s, step.target_ppb, channels=self._channels)
+        window.why_lost, polls = "they are missing or marked as faulty", _polls(samples, self._channels)
+        window.polls = [poll for poll in polls if window.holds(poll.t) and not poll.state & UNFIT]
         if len({poll.state & MODES for poll in window.polls}) > 1:
             raise _refusal(f"the analyser's mode changed while step '{step.name}' was read")
         if doubt := window.doubt(self._entry.limits, poll_s):
@@ -147,11 +146,14 @@ def _spans(times: Sequence[str]) -> list[Span]:
     return spans
 
 
-def _polls(samples: Samples) -> list[Polled]:
+def _polls(samples: Samples, channels: Sequence[Pollutant]) -> list[Polled]:
     """Those with figures. Their stamps serve as the monotonic clock."""
-    columns = (samples.t_ms / 1000, samples.ppb("no"), samples.ppb("nox"), samples.state)
-    polls = (Polled(t, t, *rest) for t, *rest in zip(*(column.tolist() for column in columns), strict=True))
-    return [poll for poll in polls if has_figures(poll)]
+    columns = (samples.t_ms / 1000, samples.state, *map(samples.ppb, channels))
+    polls = (
+        Polled.of(t, t, dict(zip(channels, ppb, strict=True)), state)
+        for t, state, *ppb in zip(*(column.tolist() for column in columns), strict=True)
+    )
+    return [poll for poll in polls if has_figures(poll, channels)]
 
 
 def _refusal(why: str) -> InputError:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from station.checks.procedures import Step
-from station.daemon.live import Polled
-from station.metrology.verdicts import CHANNELS, Limits, Series
+from station._steps.procedures import Step
+from station.metrology._measures import NOX, SUBSTANCES, Pollutant
+from station.metrology.samples import Polled
+from station.metrology.verdicts import Limits, _Measurements, _series
 
 MOST_PPB = 1e5
 MOST_TRACE_POINTS = 600
@@ -31,6 +32,7 @@ class Window:
     why_lost: str = "it answered too slowly"
     before: Polled | None = None  # the last poll on the gas before, where the change was timed
     course: list[Polled] = field(default_factory=list)  # every poll of the step, settled or not
+    channels: tuple[Pollutant, ...] = NOX.channels
 
     def holds(self, monotonic: float) -> bool:
         return 0 <= monotonic - self.opens < self.step.read_s
@@ -39,29 +41,30 @@ class Window:
         self.lost, self.why_lost = self.lost + 1, why
 
     @property
-    def series(self) -> Series:
+    def series(self) -> _Measurements:
         """The means of the window's equal parts. A part without a poll is left out."""
         step = self.step
         grouped = itertools.groupby(
             self.polls, lambda poll: int((poll.monotonic - self.opens) / step.read_s * step.measurements)
         )
         parts = [list(polls) for _, polls in grouped]
-        return Series(
-            [statistics.fmean(poll.no_ppb for poll in part) for part in parts],
-            [statistics.fmean(poll.nox_ppb for poll in part) for part in parts],
+        return _series(
+            {c: [statistics.fmean(poll.ppb(c) for poll in part) for part in parts] for c in self.channels}
         )
 
     def doubt(self, limits: Limits, poll_s: float) -> str | None:
         """Why the step has no result."""
         count, step = len(self.polls), self.step
         expected = max(count + self.lost, int(step.read_s / max(poll_s, FASTEST_EXPECTED_S)), 1)
-        if count < expected * limits.readings_percent / 100 or len(self.series.no) < step.measurements:
+        parts = len(self.series.channels[self.channels[0]])
+        if count < expected * limits.readings_percent / 100 or parts < step.measurements:
             return f"readings were lost in step '{step.name}' ({count} of {expected} left): {self.why_lost}"
-        for channel, name in CHANNELS.items():
-            if moved := movement([getattr(poll, f"{channel}_ppb") for poll in self.polls], limits):
+        for channel in self.channels:
+            if moved := movement([poll.ppb(channel) for poll in self.polls], limits):
+                gas = SUBSTANCES[channel]
                 return (
-                    f"{name} had not settled in step '{step.name}': it moved by {moved:+.1f} ppb while it "
-                    "was read. Allow more time, or check the gas flow"
+                    f"{gas.label} had not settled in step '{step.name}': it moved by "
+                    f"{gas.text(moved, '+.1f')} while it was read. Allow more time, or check the gas flow"
                 )
         return None
 
@@ -73,13 +76,12 @@ class Window:
             "start": self.start,
             "read_from": self.start + step.settle_s,
             "end": self.start + step.settle_s + min(step.read_s, now - self.opens),
-            "no": list(series.no),
-            "nox": list(series.nox),
+            **{channel: list(means) for channel, means in series.channels.items()},
         }
 
 
-def has_figures(polled: Polled) -> bool:
-    return abs(polled.no_ppb) <= MOST_PPB and abs(polled.nox_ppb) <= MOST_PPB
+def has_figures(polled: Polled, channels: Sequence[Pollutant] = NOX.channels) -> bool:
+    return all(abs(polled.ppb(channel)) <= MOST_PPB for channel in channels)
 
 
 def movement(readings: Sequence[float], limits: Limits) -> float:
@@ -100,7 +102,8 @@ def movement(readings: Sequence[float], limits: Limits) -> float:
 class Trace:
     """A whole check's readings for a chart, evenly thinned as they grow."""
 
-    def __init__(self) -> None:
+    def __init__(self, channels: Sequence[Pollutant] = NOX.channels) -> None:
+        self._channels = channels
         self._polls: list[Polled] = []
         self._seen = 0
         self._stride = 1
@@ -115,6 +118,5 @@ class Trace:
     def record(self) -> dict[str, list[float]]:
         return {
             "t": [round(poll.t, 3) for poll in self._polls],
-            "no": [round(poll.no_ppb, 3) for poll in self._polls],
-            "nox": [round(poll.nox_ppb, 3) for poll in self._polls],
+            **{c: [round(poll.ppb(c), 3) for poll in self._polls] for c in self._channels},
         }
