@@ -139,7 +139,9 @@ def calibration(analyser: AnalyserConfig, method: Method, gas_ppb: float, adjust
         return Procedure("calibration", tuple(points("")), judge)
     level = analyser.kind.gas.text(gas_ppb, "g")
     pauses = [
-        Step("adjust zero", _zero(analyser), settle_s, prompt="Adjust the zero at the analyser's front panel."),
+        Step(
+            "adjust zero", _zero(analyser), settle_s, prompt="Adjust the zero at the analyser's front panel."
+        ),
         Step("adjust span", span, settle_s, prompt=f"Adjust the span to {level} at the front panel."),
     ]
     return Procedure("calibration", (*points(" as found"), *pauses, *points(" as left")), judge)
@@ -185,7 +187,9 @@ def lack_of_fit(analyser: AnalyserConfig, method: Method) -> Procedure:
 
     def step(percent: float) -> Step:
         level = _gas(analyser, f"level-{percent:g}", GasKind.NO, round(range_ppb * percent / 100, 3))
-        return Step(f"{percent:g} %", level if percent else _zero(analyser), settle_s, read_s, table.measurements)
+        return Step(
+            f"{percent:g} %", level if percent else _zero(analyser), settle_s, read_s, table.measurements
+        )
 
     def judge(measured: Sequence[Measured], history: History, at: float) -> ev.Result:
         return verdicts.lack_of_fit({one.gas_ppb or 0.0: one.series for one in measured}, analyser.limits)

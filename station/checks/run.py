@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 
 from drivers.base import DriverError, Mode, RefusedError
 from station._future import frontier
-from station.checks.plans import Plan
 from station._steps.procedures import no_verdict
+from station.checks.plans import Plan
 from station.checks.progress import Progress
 from station.checks.sequencer import Sequencer, unfit
 from station.checks.supplies import RECONNECT, Supply

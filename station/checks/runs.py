@@ -8,9 +8,9 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
+from station._steps.procedures import no_verdict
 from station.alarms import _NOT_BACK, GAS_ALARM, open_checks
 from station.checks.plans import Plan, Planner
-from station._steps.procedures import no_verdict
 from station.checks.run import ADJUSTING, NewRun, Run
 from station.checks.supplies import Supply
 from station.config.checks import VALVES

@@ -6,13 +6,13 @@ import statistics
 from typing import Any
 
 from drivers.base import Gas, Mode, Reading
+from station._steps.procedures import Measured, Step
+from station._steps.readings import MOST_PPB as MOST_PPB
+from station._steps.readings import Trace, Window, has_figures
 from station.checks import _response
 from station.checks._modes import Modes
 from station.checks.plans import Plan
-from station._steps.procedures import Measured, Step
 from station.checks.progress import Phase, Progress
-from station._steps.readings import MOST_PPB as MOST_PPB
-from station._steps.readings import Trace, Window, has_figures
 from station.checks.supplies import instruction
 from station.daemon.context import Station
 from station.daemon.live import Live, Polled
@@ -135,7 +135,14 @@ class Sequencer:
         # Neither a technician nor an ozone lamp changes the gas at a known instant.
         before = self._live.last if self._source and not (step.gas.o3_ppb or step.gas.is_ozone) else None
         await self._deliver(step.gas)
-        window = Window(step, clock.now(), clock.monotonic() + step.settle_s, step.target_ppb, before=before, channels=self._channels)
+        window = Window(
+            step,
+            clock.now(),
+            clock.monotonic() + step.settle_s,
+            step.target_ppb,
+            before=before,
+            channels=self._channels,
+        )
         self._windows.append(window)
         if step.measurements:
             follow_s = max(_FOLLOW_POLLS * analyser.poll_interval, _FOLLOW_S)

@@ -11,7 +11,8 @@ from station.cli.common import JsonOption, print_json, print_table
 from station.config import load_performance
 from station.errors import InputError
 from station.metrology import budget as budgets
-from station.metrology.propagation import value_budget
+from station.metrology._measures import MEASURES, SUBSTANCES
+from station.metrology.propagation import _single_budget, value_budget
 from station.metrology.units import COVERAGE_FACTOR
 
 MAX_PPB = 1e5
@@ -28,7 +29,9 @@ class Scope(StrEnum):
 def budget(
     file: Annotated[Path, typer.Argument(help="A performance file.")],
     scope: Annotated[Scope, typer.Option(help="EN 14211 E.3, E.5, F, G; or one value.")] = Scope.HOURLY,
-    level: Annotated[float | None, typer.Option(help="NO2 in nmol/mol. Default: the limit value.")] = None,
+    level: Annotated[
+        float | None, typer.Option(help="In ppb, or ppm for CO. Default: the limit value.")
+    ] = None,
     hours: Annotated[
         int, typer.Option(min=1, max=8784, help="Valid hours in the year.")
     ] = budgets.LEAST_HOURS,
@@ -40,6 +43,18 @@ def budget(
 ) -> None:
     """Work out an uncertainty budget from a performance file."""
     performance = load_performance(file)
+    kind = MEASURES[performance.measures]
+    gas, single = SUBSTANCES[kind.main], not kind.has_converter
+    level = level and level * gas.per_gas_unit
+    if scope is Scope.VALUE and single:
+        if level is None or (no, nox) != (None, None) or not abs(level) <= MAX_PPB:
+            raise InputError(f"for {gas.label}, give the reading as --level, up to {gas.text(MAX_PPB, 'g')}.")
+        terms = _single_budget(performance, level)
+        if as_json:
+            print_json({kind.main: _record(terms)})
+        else:
+            _print(f"{gas.label}, at {level:g} nmol/mol", terms)
+        return
     if scope is Scope.VALUE:
         if no is None or nox is None or level is not None:
             raise InputError(
@@ -59,9 +74,11 @@ def budget(
     if no is not None or nox is not None:
         raise InputError("--no and --nox belong to --scope value. For the other scopes use --level.")
     if level is None:
-        level = budgets.ANNUAL_LIMIT_PPB if scope is Scope.ANNUAL else budgets.HOURLY_LIMIT_PPB
+        if scope is Scope.ANNUAL and single:
+            raise InputError(f"{gas.label} has no annual limit for health. Give a --level.")
+        level = budgets.ANNUAL_LIMIT_PPB if scope is Scope.ANNUAL else kind.limit_level
     if not 1e-3 <= level <= MAX_PPB:
-        raise InputError(f"--level should be above zero and at most {MAX_PPB:g} nmol/mol.")
+        raise InputError(f"--level should be above zero and at most {gas.text(MAX_PPB, 'g')}.")
     terms = budgets.budget(performance, cast(budgets.Scope, scope.value), level, hours)
     percent = budgets.expanded_percent(terms, level)
     meets = percent <= budgets.OBJECTIVE_PERCENT
@@ -73,7 +90,7 @@ def budget(
         }
         print_json({"scope": scope.value, "level": level, **_record(terms), **verdict})
         return
-    _print(f"NO2, {scope.value}, at {level:g} nmol/mol", terms)
+    _print(f"{gas.label}, {scope.value}, at {level:g} nmol/mol", terms)
     side = "within" if meets else "OVER"
     print(f"That is {percent:.2f} %, {side} the objective of {budgets.OBJECTIVE_PERCENT:g} %.")
 

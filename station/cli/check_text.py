@@ -6,9 +6,10 @@ import shutil
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from station.metrology._measures import SUBSTANCES, Substance
 from station.metrology.events import Calibration
 from station.metrology.units import format_duration
-from station.metrology.verdicts import CHANNELS, calibration_figures
+from station.metrology.verdicts import calibration_figures
 from station.text import printable
 
 Record = dict[str, Any]
@@ -33,8 +34,10 @@ class ProgressLine:
         if progress["phase"] != "returning":
             step = f"{progress['step_number']}/{len(progress['steps'])} {progress['step'] or ''}"
             text = f"{step}: {progress['phase']}, {format_duration(progress['remaining_s'])} left"
-        if message["no_ppb"] is not None and message["nox_ppb"] is not None:
-            text += f"; NO {message['no_ppb']:z.1f}, NOx {message['nox_ppb']:z.1f} ppb"
+        read = {gas: message[f"{name}_ppb"] for name, gas in SUBSTANCES.items() if f"{name}_ppb" in message}
+        if None not in read.values():
+            figures = ", ".join(f"{gas.label} {gas.figure(ppb)}" for gas, ppb in read.items())
+            text += f"; {figures} {next(iter(read)).gas_unit}"
         width = shutil.get_terminal_size().columns - 1
         self._out.write(f"\r{text:{width}.{width}}" if self._live else f"{text}\n")
         self._out.flush()
@@ -55,15 +58,20 @@ def result_lines(result: Record) -> Iterator[str]:
         yield f"  It is not applied. To apply it all the same: station accept {result['id'] or 'EVENT'}"
 
 
-def _response(response: Record, channel: str) -> str:
-    return f"zero {response['zero'][channel]:z.2f}, span {response['span'][channel]:z.2f} ppb"
+def _gases(channels: Record) -> dict[str, Substance]:
+    return {name: gas for name, gas in SUBSTANCES.items() if name in channels}
+
+
+def _response(response: Record, channel: str, gas: Substance) -> str:
+    zero, span = (response[end][channel] for end in ("zero", "span"))
+    return f"{gas.label:3} zero {gas.figure(zero, 'z.2f')}, span {gas.text(span, 'z.2f')}"
 
 
 def _zero_span(result: Record) -> Iterator[str]:
-    for channel, name in CHANNELS.items() if result["response"] else ():
-        text = f"{name:3} {_response(result['response'], channel)}"
+    for channel, gas in _gases(result["response"]["zero"]).items() if result["response"] else ():
+        text = _response(result["response"], channel, gas)
         if drift := result["drift"].get(channel):
-            text += f"; moved by {drift['zero']:+z.2f} ppb and {drift['span_percent']:+z.2f} %"
+            text += f"; moved by {gas.text(drift['zero'], '+z.2f')} and {drift['span_percent']:+z.2f} %"
         yield text
     if result["verdict"] == "pass" and not result["baseline"]:
         yield "This is the baseline: later checks are compared with it."
@@ -71,15 +79,15 @@ def _zero_span(result: Record) -> Iterator[str]:
 
 def _calibration(result: Record) -> Iterator[str]:
     for state in (one for one in ("found", "left") if result[one]):
-        for channel, name in CHANNELS.items():
-            yield f"as {state:5} {name:3} {_response(result[state], channel)} on {result['gas']:z.1f} ppb"
+        for channel, gas in _gases(result[state]["zero"]).items():
+            yield f"as {state:5} {_response(result[state], channel, gas)} on {gas.text(result['gas'])}"
     if result["verdict"] != "none" and result["repeatability_span"] is not None:
         figures = calibration_figures(
             Calibration(**{key: result[key] for key in Calibration.model_fields if key in result})
         )
-        at_zero, at_span = figures.repeatability_zero_ppb, figures.repeatability_span_percent
-        yield f"repeatability {at_zero:z.2f} ppb at zero and {at_span:z.2f} % at span"
-        yield f"detection limit {figures.detection_limit_ppb:z.2f} ppb"
+        at_zero, at_span = figures.repeatability_zero_ppb or 0, figures.repeatability_span_percent
+        yield f"repeatability {gas.text(at_zero, 'z.2f')} at zero and {at_span:z.2f} % at span"
+        yield f"detection limit {gas.text(figures.detection_limit_ppb or 0, 'z.2f')}"
 
 
 def _converter(result: Record) -> Iterator[str]:
@@ -89,11 +97,10 @@ def _converter(result: Record) -> Iterator[str]:
 
 
 def _lack_of_fit(result: Record) -> Iterator[str]:
-    for channel, name in CHANNELS.items():
-        for one in result["residuals"].get(channel, ()):
-            yield f"{name:3} " + "at {level:6.1f} ppb read {reading:7.2f}, residual {residual:+z.2f}".format(
-                **one
-            )
+    for channel, gas in _gases(result["residuals"]).items():
+        for one in result["residuals"][channel]:
+            level, reading = gas.text(one["level"], "6.1f"), gas.figure(one["reading"], "7.2f")
+            yield f"{gas.label:3} at {level} read {reading}, residual {gas.figure(one['residual'], '+z.2f')}"
     if result["worst_percent"] is not None:
         yield f"largest residual {result['worst_percent']:z.2f} %"
 

@@ -12,10 +12,10 @@ import typer
 from station.cli.common import ConfigOption, JsonOption, print_json
 from station.config import load_config
 from station.doctor.visit import visit
+from station.metrology._measures import SUBSTANCES
 from station.text import printable
 
 _MARKS = {"ok": "ok", "warning": "WARN", "fail": "FAIL"}
-_GASES = {"no": "NO", "no2": "NO2", "nox": "NOx"}
 
 
 def doctor(
@@ -53,7 +53,7 @@ def _described(shown: dict[str, Any]) -> Iterator[str]:
     yield f"identity: {', '.join(filter(None, identity)) or 'it does not tell'}"
     if "readings" in shown:
         gases = (
-            f"{_GASES.get(gas, gas.upper())} {'none' if v is None else f'{v:.5g}'}"
+            f"{SUBSTANCES[gas].label} {'none' if v is None else f'{v:.5g}'}"
             for gas, v in shown["readings"].items()
         )
         yield f"readings in {shown['unit']}: {', '.join(gases)}"

@@ -11,8 +11,8 @@ from station.cli.opening import opened
 from station.errors import InputError
 from station.explain._evaluation import evaluation
 from station.logbook.wording import NAMES
+from station.metrology._measures import SUBSTANCES
 from station.metrology.periods import PERIODS
-from station.metrology.units import POLLUTANTS
 from station.text import printable
 from station.times import HOW_WRITTEN, parse_time
 
@@ -30,7 +30,7 @@ def explain(
         list[str] | None,
         typer.Argument(metavar="[POLLUTANT] [PERIOD] [TIME]", help="In place of the options."),
     ] = None,
-    pollutant: Annotated[str | None, typer.Option(help="no, no2 or nox. Default: no2.")] = None,
+    pollutant: Annotated[str | None, typer.Option(help="Such as no2 or o3. Default: the main one.")] = None,
     period: Annotated[str | None, typer.Option(help="quarter, hour, day or year. Default: hour.")] = None,
     at: Annotated[
         str | None,
@@ -66,10 +66,10 @@ def explain(
         return
     asked = {"pollutant": pollutant, "period": period, "time": at}
     for word in words or ():
-        what = "pollutant" if word.lower() in POLLUTANTS else "period" if word.lower() in PERIODS else "time"
+        what = "pollutant" if word.lower() in SUBSTANCES else "period" if word.lower() in PERIODS else "time"
         if asked[what] is not None or (what == "time" and not word[:1].isdigit()):
             raise InputError(
-                f"cannot place {word[:40]!r}. Give one pollutant ({', '.join(POLLUTANTS)}), one period "
+                f"cannot place {word[:40]!r}. Give one pollutant ({', '.join(SUBSTANCES)}), one period "
                 f"({', '.join(PERIODS)}) and one time, as in `station explain no2 hour 2026-03-01T10:00Z`."
             )
         asked[what] = word
@@ -78,8 +78,8 @@ def explain(
         when = None if asked["time"] is None else parse_time(asked["time"])
         only_a_date = len((asked["time"] or "").strip()) <= len("2026-03-01")
         if when is not None and only_a_date and period.lower() in ("day", "year"):  # the station's own day
-            when -= ops.history(ops.config.analyser(analyser).id).utc_offset_s
-        found = explaining.explain(ops, analyser, asked["pollutant"] or "no2", period, when, samples)
+            when -= ops.history(explaining._whose(ops, analyser, asked["pollutant"]).id).utc_offset_s
+        found = explaining.explain(ops, analyser, asked["pollutant"], period, when, samples)
     if as_json:
         print_json(found)
     else:
@@ -88,6 +88,7 @@ def explain(
 
 def _print(found: dict[str, Any]) -> None:
     value = found["value"]
+    unit = "ppb" if SUBSTANCES[value["pollutant"]].is_gas else value["unit"]
     print(f"{NAMES[value['pollutant']]} of {value['analyser']}, the {value['period']} from {value['start']}")
     print(f"{_value(value)}, capture {value['capture'] * 100:z.1f} %, revision {value['revision']}")
     for flag, meaning in found["flags"].items():
@@ -97,7 +98,7 @@ def _print(found: dict[str, Any]) -> None:
 
     samples = found["samples"]
     if found["imported_means"]:
-        print(f"\nImported means: {found['imported_means']:,}")
+        print(f"\nFinished means: {found['imported_means']:,}")
     if samples["total"] or not found["imported_means"]:
         print(f"\nSamples: {samples['used']:,} used of {samples['total']:,}")
     for one in samples["left_out"]:
@@ -112,7 +113,8 @@ def _print(found: dict[str, Any]) -> None:
     if readings := samples.get("readings"):
         rows = [[f"{c:z.3f}" if isinstance(c, float) else c for c in one.values()] for one in readings]
         print()
-        print_table(("time", "raw NO", "raw NOx", "ppb", "left out as"), rows, (1, 2, 3))
+        raw = [f"raw {NAMES[key.split('_')[1]]}" for key in readings[0] if key.startswith("raw_")]
+        print_table(("time", *raw, unit, "left out as"), rows, range(1, len(raw) + 2))
 
     groups = (
         "calibrations",
@@ -134,7 +136,7 @@ def _print(found: dict[str, Any]) -> None:
         print("\nUncertainty budget")
         terms = [(c["name"], f"{c['u_ppb']:z.4f}", f"{c['share'] * 100:z.1f}") for c in budget["components"]]
         terms.append(("combined", f"{budget['combined_ppb']:z.4f}", "100.0"))
-        print_table(("component", "u ppb", "share %"), terms, (1, 2))
+        print_table(("component", f"u {unit}", "share %"), terms, (1, 2))
     if value["period"] != "year":
         parts = [(p["start"], _value(p), ", ".join(p["flags"])) for p in found["parts"]]
         _table("Parts", ("start", "value", "flags"), parts)
@@ -155,11 +157,14 @@ def _print_evaluation(found: dict[str, Any]) -> None:
         print(
             f"  Valid hours: {affected['valid_hours']:,}, of which verified: {affected['verified_hours']:,}"
         )
+        main, unit = effect["pollutant"], effect["unit"]
         if affected["valid_hours"]:
-            print(f"  Highest NO2: {affected['highest_no2']:z.1f} ug/m3")
+            print(f"  Highest {NAMES[main]}: {affected[f'highest_{main}']:z.1f} {unit}")
+        limit = float(f"{effect['level_ppb'] * SUBSTANCES[main].factor:.2g}")
         print(
-            f"Effect at the hourly limit of 200 ug/m3: {effect['percent']:+z.1f} %, "
-            f"{effect['value']:+z.1f} ug/m3\n  Still in the values: {effect['uncorrected_percent']:+z.1f} %"
+            f"Effect at the {'hourly ' * (main == 'no2')}limit of {limit:g} {unit}: "
+            f"{effect['percent']:+z.1f} %, "
+            f"{effect['value']:+z.1f} {unit}\n  Still in the values: {effect['uncorrected_percent']:+z.1f} %"
         )
         holds = "still holds" if budget["meets"] else "is missed"
         print(
@@ -187,5 +192,6 @@ def _table(
 def _value(record: dict[str, Any]) -> str:
     if record["value"] is None:
         return "no value"
-    figures = f"{record['value']:z.3f} +- {record['uncertainty']:z.3f} ug/m3"
+    spread = "" if record["uncertainty"] is None else f" +- {record['uncertainty']:z.3f}"
+    figures = f"{record['value']:z.3f}{spread} {record['unit']}"
     return figures if record["valid"] else f"{figures}, not valid"

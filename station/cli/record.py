@@ -12,7 +12,9 @@ from station.cli.entering import figure
 from station.cli.logbook import maintenance, note
 from station.metrology.events import Event, Fact
 
-app = typer.Typer(no_args_is_help=True, help="Enter a result, or work done. Concentrations are in ppb.")
+app = typer.Typer(
+    no_args_is_help=True, help="Enter a result, or work done. Concentrations are in ppb, and for CO in ppm."
+)
 
 # For commands of users' own.
 NoZero = Annotated[float, figure("NO reading on zero gas.")]

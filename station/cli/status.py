@@ -8,11 +8,12 @@ from typing import Any
 
 from station import control
 from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json
+from station.metrology._measures import SUBSTANCES
 from station.metrology.units import format_duration
 from station.places import plain_data_dir
 from station.text import printable
 
-_NAMES = {"no": "NO", "no2": "NO2", "nox": "NOx"}
+_NAMES = {name: substance.label for name, substance in SUBSTANCES.items()}
 _PATIENCE_S = 10
 
 
@@ -56,12 +57,14 @@ def _lines(state: dict[str, Any]) -> Iterator[str]:
         yield ""
         yield f"{analyser['id']} ({analyser['driver']}){_link(analyser)}"
         if live := analyser["live"]:
-            readings = "  ".join(f"{name} {_number(live[key])}" for key, name in _NAMES.items())
+            shown = ((name, _number(live[key], live["unit"])) for key, name in _NAMES.items() if key in live)
+            readings = "  ".join(map(" ".join, shown))
             when = "stale" if analyser["stale"] else "now"
-            yield f"  {when:10} {readings} ug/m3, on {live['mode']}{_flags(live)}"
+            yield f"  {when:10} {readings} {live['unit']}, on {live['mode']}{_flags(live)}"
         if hour := analyser["last_hour"]:
-            values = "  ".join(f"{name} {_value(hour[key])}" for key, name in _NAMES.items())
-            yield f"  last hour  {values} ug/m3, from {hour['no2']['start']}{_flags(hour['no2'])}"
+            values = "  ".join(f"{name} {_value(hour[key])}" for key, name in _NAMES.items() if key in hour)
+            main = hour.get("no2") or max(hour.values(), key=lambda value: value["valid"])
+            yield f"  last hour  {values} {main['unit']}, from {main['start']}{_flags(main)}"
         if check := analyser["check"]:
             yield f"  running    {_progress(check)}"
         for name, when in analyser["next_checks"].items():
@@ -95,12 +98,15 @@ def _link(instrument: dict[str, Any]) -> str:
     return f": link down{silent}. {instrument['error'] or ''}".rstrip()
 
 
-def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:z.1f}"
+def _number(value: float | None, unit: str = "") -> str:
+    return "-" if value is None else f"{value:z.{3 if unit == 'mg/m3' else 1}f}"
 
 
 def _value(value: dict[str, Any]) -> str:
-    return f"{value['value']:z.1f} +- {value['uncertainty']:z.1f}" if value["valid"] else "not valid"
+    figures = (
+        _number(value[key], value["unit"]) for key in ("value", "uncertainty") if value[key] is not None
+    )
+    return " +- ".join(figures) if value["valid"] else "not valid"
 
 
 def _flags(record: dict[str, Any]) -> str:

@@ -30,7 +30,7 @@ class Finished:
         self._heard = now
         if self._believed and now <= end + period.seconds + 2 * MOST_APART_S:
             return reading
-        fault = f"its newest mean ends at {iso(end)}: see that it measures, and check its clock and utc_offset"
+        fault = f"its newest mean ends at {iso(end)}: check its clock, utc_offset and tape"
         return replace(reading, faults=(*reading.faults, fault))
 
     def take(self) -> bool:

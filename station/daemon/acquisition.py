@@ -76,7 +76,9 @@ async def _keep_polling(station: Station, live: Live, recorder: Recorder) -> Non
             recorder.take(live.id, sample_of(reading, tick * step_ms, step_ms, polled.state))
         elif live._finished.take():
             start_ms, length_ms = round(period.start * 1000), round(period.seconds * 1000)
-            recorder.take(live.id, sample_of(reading, start_ms, length_ms, polled.state | State.FINISHED.value))
+            recorder.take(
+                live.id, sample_of(reading, start_ms, length_ms, polled.state | State.FINISHED.value)
+            )
 
 
 async def _poll(station: Station, live: Live, t: float) -> Polled | None:

@@ -81,7 +81,9 @@ class Live:
             flags |= any(above[0] for above in adjusted.above_range.values()) * Flag.ABOVE_RANGE.value
             amounts = {pollutant: float(adjusted.ppb[pollutant][0]) for pollutant in kind.pollutants}
             # A particle monitor may give only one of its two sizes.
-            flags |= (any if kind.is_gas else all)(map(math.isnan, amounts.values())) * Flag.MISSING_DATA.value
+            flags |= (any if kind.is_gas else all)(
+                map(math.isnan, amounts.values())
+            ) * Flag.MISSING_DATA.value
             for pollutant, ppb in amounts.items():
                 record[pollutant] = _number(ppb * SUBSTANCES[pollutant].factor)
                 record |= {f"{pollutant}_ppb": _number(ppb)} if kind.is_gas else {}

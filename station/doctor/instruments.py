@@ -21,6 +21,7 @@ from station.config import AnalyserConfig, CalibratorConfig, Config, SensorConfi
 from station.config.checks import VALVES
 from station.doctor import readings as judge
 from station.doctor.findings import Finding
+from station.metrology.rules import Method
 
 POLLS = 3
 BUSY_SHARE = 0.8  # of a link's time; the rest is for switching valves and for retries
@@ -111,17 +112,17 @@ async def _instrument(instrument: AnalyserConfig | SensorConfig, session: Sessio
         }
         trial.findings += [
             judge.status(reading, session.driver.cannot_see()),
-            *(judge.gases(readings, instrument.screening) if "no" in gases else _figures(gases)),
+            *(
+                judge.gases(readings, instrument.screening)
+                if "no" in gases
+                else judge._others(
+                    reading, Method(measures=instrument.measures, screening=instrument.screening)
+                )
+            ),
             *_valves(instrument, session),
         ]
     trial.findings += [judge.temperatures(reading), *await _layout(session, misread=False)]
     return trial
-
-
-def _figures(channels: dict[str, float]) -> list[Finding]:
-    cure = "Look at its front panel, and check `measures`."
-    missing = [name for name, value in channels.items() if math.isnan(value)]
-    return [Finding("reading", "fail", f"{name} has no value. {cure}") for name in missing]
 
 
 async def _layout(session: Session, misread: bool) -> list[Finding]:
@@ -137,7 +138,12 @@ async def _layout(session: Session, misread: bool) -> list[Finding]:
 
 def _valves(analyser: AnalyserConfig, session: Session) -> list[Finding]:
     check = analyser.zero_span
-    if check.every == "off" or check.source != VALVES or not (refusal := session.cannot_switch()):
+    if (
+        not analyser.kind.checks
+        or check.every == "off"
+        or check.source != VALVES
+        or not (refusal := session.cannot_switch())
+    ):
         return []
     cure = 'Otherwise name a calibrator in zero_span.source, or set zero_span.every = "off".'
     return [Finding("valves", "warning", f"no zero and span check can run: {refusal.rstrip('.')}. {cure}")]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 
 from drivers.base import Mode, Reading, Unit
 from drivers.modbus.sanity import WORKING_C
+from station.daemon._finished import Finished
 from station.doctor.findings import Finding
-from station.metrology._screening import figures, pair
+from station.metrology._measures import NOX, SUBSTANCES, Measures
+from station.metrology._screening import _to_scale, figures, pair
 from station.metrology._screening.signal import Signal
-from station.metrology.rules import Screening
+from station.metrology.rules import Method, Screening
 from station.metrology.samples import Samples
 from station.metrology.units import UNITS, ppb_per
 
@@ -66,10 +69,27 @@ def gases(readings: Sequence[Reading], limits: Screening = _USUAL) -> Iterator[F
         return
     reading = min(whole, key=lambda reading: _excess(*_ppb(reading), limits))
     yield _sum(*_ppb(reading), limits)
+    yield from _believable(reading, NOX, limits)
+
+
+def _others(reading: Reading, method: Method) -> Iterator[Finding]:
+    """For an analyser of one gas, or of particles. The latter may give only one size."""
+    if all(map(math.isnan, reading.channels.values())):
+        cure = "Look at its front panel, and check `measures`."
+        yield Finding("reading", "fail", f"it gives no figure for {method.kind.label}. {cure}")
+    else:
+        yield from _believable(reading, method.kind, _to_scale(method).screening)
+    if reading.period and (late := Finished().judged(reading, time.time()).faults[len(reading.faults) :]):
+        yield Finding("clock", "fail", f"{late[0]}.")
+
+
+def _believable(reading: Reading, kind: Measures, limits: Screening) -> Iterator[Finding]:
     if reading.mode is not Mode.SAMPLE or reading.faults:
         return
-    signal = Signal.of(Samples.of([0], 0, reading.no, reading.nox, unit=UNITS.index(reading.unit)))
-    shown = f"NO reads {reading.no:g} and NOx {reading.nox:g} {reading.unit}"
+    read = {c: v for c in kind.channels if not math.isnan(v := reading.channels.get(c, math.nan))}
+    signal = Signal.of(Samples.of_pollutants([0], 0, read, unit=UNITS.index(reading.unit)), kind)
+    each = " and ".join(f"{SUBSTANCES[channel].label} {value:g}" for channel, value in read.items())
+    shown, last = f"{each.replace(' ', ' reads ', 1)} {reading.unit}", list(read)[-1]
     low, high = figures.unusual(signal, limits)
     if "impossible" not in limits.off and figures.no_value(signal, limits)[0]:
         text = f"{shown}, which is impossible or a code for no value. Compare with the front panel."
@@ -81,7 +101,8 @@ def gases(readings: Sequence[Reading], limits: Screening = _USUAL) -> Iterator[F
         yield Finding(
             "unit",
             "warning",
-            f"NOx of {reading.nox:.4g} {reading.unit} is unusual outdoors. Compare with the front panel, "
+            f"{SUBSTANCES[last].label} of {read[last]:.4g} {reading.unit} is unusual outdoors. "
+            "Compare with the front panel, "
             f'and if that shows another unit set `unit`, such as unit = "{_MISTAKEN_FOR[reading.unit]}".',
         )
 

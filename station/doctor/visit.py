@@ -28,7 +28,7 @@ def visit(config: Config, only: str | None = None, notify: bool = False) -> dict
         if only is None or instrument.id in shown or instrument.id == only:
             findings = [Finding(*row) for row in shown.get(instrument.id, {}).pop("findings", ())]
             findings += settings.port(instrument.url)
-            if isinstance(instrument, AnalyserConfig) and instrument.polled:
+            if isinstance(instrument, AnalyserConfig) and instrument.polled and instrument.kind.is_gas:
                 method = config.methods[instrument.id]
                 findings += [settings.polling(instrument, method), *settings.check_fits(instrument, method)]
             found += [(instrument.id, finding) for finding in findings]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from station._verified import vouched
+from station.config import AnalyserConfig
 from station.errors import InputError
 from station.explain._faults import faults
 from station.explain.arithmetic import Step, arithmetic, from_samples
@@ -15,7 +16,7 @@ from station.logbook import entry
 from station.metrology import events as ev
 from station.metrology.flags import MEANINGS, flag_names
 from station.metrology.periods import PERIODS, Period, edges
-from station.metrology.units import POLLUTANTS, Pollutant
+from station.metrology.units import Pollutant
 from station.operations import Operations
 from station.records import value_record
 from station.store.values import Value
@@ -28,15 +29,18 @@ _PARTS: dict[Period, Period] = {"hour": "quarter", "day": "hour", "year": "day"}
 def explain(
     ops: Operations,
     analyser: str | None,
-    pollutant: str = "no2",
+    pollutant: str | None = None,
     period: str = "hour",
     at: float | None = None,
     readings: bool = False,
 ) -> dict[str, Any]:
     """The value whose period holds `at`, or the newest. `readings` lists a quarter's or hour's samples."""
     with ops.store.db.reading():
-        name = ops.config.analyser(analyser).id
-        revisions = _revisions(ops, name, _choice(pollutant, POLLUTANTS), _choice(period, PERIODS), at)
+        whose = _whose(ops, analyser, pollutant)
+        name, pollutant = whose.id, pollutant or whose.kind.main
+        revisions = _revisions(
+            ops, name, _choice(pollutant, whose.kind.pollutants), _choice(period, PERIODS), at
+        )
         subject = Subject(ops, ops.history(name), revisions[-1])
         delivered = imported(subject)
         samples = account(subject)
@@ -63,6 +67,12 @@ def explain(
                 subject, budget, None if delivered else samples.steps, bool(samples.calibrations)
             ),
         }
+
+
+def _whose(ops: Operations, analyser: str | None, pollutant: str | None) -> AnalyserConfig:
+    """A pollutant names its analyser, where only one measures it."""
+    measuring = [one for one in ops.config.analysers if (pollutant or "").lower() in one.kind.pollutants]
+    return measuring[0] if analyser is None and len(measuring) == 1 else ops.config.analyser(analyser)
 
 
 def _choice(word: str, known: tuple[Any, ...]) -> Any:
@@ -164,8 +174,8 @@ def _notes(
         notes.append("This value is being computed again. Look again in a moment.")
     elif steps and abs(from_samples(steps) - (subject.value.ppb or 0)) > 1e-4:
         notes.append(
-            f"The samples and today's logbook give {from_samples(steps):z.4f} ppb, not the stored value. "
-            "`station reprocess` applies today's rules."
+            f"The samples and today's logbook give {from_samples(steps):z.4f} {subject.unit}, not the stored "
+            "value. `station reprocess` applies today's rules."
         )
     elif budget and abs(budget["combined_ppb"] - (subject.value.u or 0)) > 1e-4:
         notes.append("The budget is from today's logbook, and differs from the one stored with the value.")

@@ -9,8 +9,8 @@ from station.metrology import events as ev
 from station.metrology._lines import Found, _found, _left
 from station.metrology.events import Event
 from station.metrology.history import History
+from station.metrology.units import Pollutant
 
-_CHANNELS = tuple(ev.Pair.model_fields)
 _JUST_BEFORE_S = 0.001
 
 
@@ -56,23 +56,23 @@ def _effects(history: History, event: Event[Any], t: float) -> Iterator[Effect]:
             yield _uncorrected("zero_drift", -results.get("zero_ppb", 0), absolute=True)
             yield _uncorrected("span_drift", -results.get("span_change_percent", 0) / 100)
             yield _uncorrected("manifold_pressure", results.get("pressure_effect_percent", 0) / 100)
-            yield _uncorrected(f"{fact.test}_loss", max(-fact.loss_percent / 100, -0.99), "no2")
+            yield _uncorrected(f"{fact.test}_loss", max(-fact.loss_percent / 100, -0.99), history.kind.main)
 
 
 def _uncorrected(term: str, size: float, channel: str | None = None, absolute: bool = False) -> Effect:
     return Effect(term, size, size, channel, absolute)
 
 
-def _applied(history: History, channel: str, t: float) -> tuple[float, float]:
+def _applied(history: History, channel: Pollutant, t: float) -> tuple[float, float]:
     """The zero and the slope by which the readings of that moment are adjusted."""
-    line = getattr(history.epoch_at(t), channel)
+    line = history.epoch_at(t).line(channel)
     return line.zero + line.zero_rate * (t - line.since), line.slope + line.slope_rate * (t - line.since)
 
 
 def _of_a_check(history: History, event: Event[ev.ZeroSpan], now: ev.Response) -> Iterator[Effect]:
     fact = event.fact
     first: Any = history.by_id.get(fact.zero_baseline or fact.baseline or 0)
-    for channel in _CHANNELS:
+    for channel in history.kind.channels:
         zero, slope = _applied(history, channel, event.at - _JUST_BEFORE_S)
         if first:
             moved = getattr(now.zero, channel) - getattr(first.fact.response.zero, channel)
@@ -83,14 +83,14 @@ def _of_a_check(history: History, event: Event[ev.ZeroSpan], now: ev.Response) -
             share = drift.span_percent / 100
             yield Effect("span_drift", share, (1 + share) / followed - 1, channel)
     if not fact.drift and fact.span_gas == "NO":
-        no, nox = (now.line(c, _applied(history, c, event.at)[1])[1] for c in _CHANNELS)
+        no, nox = (now.line(c, _applied(history, c, event.at)[1])[1] for c in history.kind.channels)
         yield _uncorrected("channel_difference", nox / no - 1)
 
 
 def _of_a_calibration(history: History, event: Event[Found]) -> Iterator[Effect]:
     """Against the calibration then in use, or against the readings as they came."""
     in_use: Any = history.by_id.get(next(iter(history.epoch_at(event.at - _JUST_BEFORE_S).calibrations), 0))
-    for channel in _CHANNELS:
+    for channel in history.kind.channels:
         zero, slope = _found(event.fact, channel)
         zero_then, slope_then = _left(in_use.fact, channel) if in_use else (0.0, 1.0)
         zero_used, slope_used = _applied(history, channel, event.at - _JUST_BEFORE_S)

@@ -17,17 +17,17 @@ from station.explain._effects import Effect, effects
 from station.explain._remaining import Stretch, answers, same_doubt, stretches
 from station.logbook import awaiting, entry
 from station.metrology import events as ev
+from station.metrology._measures import SUBSTANCES, Measures
 from station.metrology._timeline import Failure
-from station.metrology.budget import HOURLY_LIMIT_PPB, OBJECTIVE_PERCENT, ROOT_3, expanded_percent, ranked
+from station.metrology.budget import OBJECTIVE_PERCENT, ROOT_3, expanded_percent, ranked
 from station.metrology.events import Event
 from station.metrology.history import History
 from station.metrology.periods import ceil_to, floor_to
 from station.metrology.uncertainty import _budget_at
-from station.metrology.units import HOUR, UG_PER_PPB
+from station.metrology.units import HOUR
 from station.operations import Operations
 from station.times import iso
 
-_MASS = UG_PER_PPB["no2"]
 _WORTH_CORRECTING_PPB = 0.05  # at the hourly limit
 _APART_PPB = 1.0  # likewise
 
@@ -63,7 +63,7 @@ def evaluation(ops: Operations, number: int, analyser: str | None = None) -> dic
             "event": shown,
             "failed": True,
             "affected": _affected(ops, event.analyser, start, until) | {"continues": end == math.inf},
-            "effect": _effect(found, parts),
+            "effect": _effect(history.kind, found, parts),
             "uncertainty": uncertainty,
             "commands": _commands(ops, event, start, until, parts),
             "notes": notes,
@@ -71,7 +71,8 @@ def evaluation(ops: Operations, number: int, analyser: str | None = None) -> dic
 
 
 def _affected(ops: Operations, analyser: str, start: float, end: float) -> dict[str, Any]:
-    hours = ops.store.values.series(analyser, "hour", floor_to(start, HOUR), end)["no2"]
+    main = ops.history(analyser).kind.main
+    hours = ops.store.values.series(analyser, "hour", floor_to(start, HOUR), end)[main]
     hours = hours[hours.valid]
     verified = np.zeros(len(hours), np.bool_)
     for code, since, until in verification(ops.store, analyser, start, end):
@@ -81,42 +82,44 @@ def _affected(ops: Operations, analyser: str, start: float, end: float) -> dict[
         "end": iso(end),
         "valid_hours": len(hours),
         "verified_hours": int(verified.sum()),
-        "highest_no2": float(hours.ppb.max() * _MASS) if len(hours) else None,
+        f"highest_{main}": float(hours.ppb.max() * SUBSTANCES[main].factor) if len(hours) else None,
     }
 
 
-def _worst(found: Sequence[Effect], left: bool) -> dict[str, float]:
+def _worst(found: Sequence[Effect], level: float, left: bool) -> dict[str, float]:
     """Each term in ppb at the hourly limit, on the channel where it is largest."""
     sizes = defaultdict(list)
     for effect in found:
-        sizes[effect.term].append(effect.ppb(HOURLY_LIMIT_PPB, left))
+        sizes[effect.term].append(effect.ppb(level, left))
     return {term: worst for term, ppb in sizes.items() if abs(worst := max(ppb, key=abs)) > 1e-9}
 
 
-def _effect(found: Sequence[Effect], parts: Sequence[Stretch]) -> dict[str, Any]:
-    terms = _worst(found, False)
-    left = max((sum(_worst(part.effects, True).values()) for part in parts), key=abs)
+def _effect(kind: Measures, found: Sequence[Effect], parts: Sequence[Stretch]) -> dict[str, Any]:
+    level, main = kind.limit_level, SUBSTANCES[kind.main]
+    terms = _worst(found, level, False)
+    left = max((sum(_worst(part.effects, level, True).values()) for part in parts), key=abs)
     return {
-        "level_ppb": HOURLY_LIMIT_PPB,
+        "level_ppb": level,
         "ppb": sum(terms.values()),
-        "value": sum(terms.values()) * _MASS,
-        "unit": "ug/m3",
-        "percent": 100 * sum(terms.values()) / HOURLY_LIMIT_PPB,
-        "uncorrected_percent": 100 * left / HOURLY_LIMIT_PPB,
+        "value": sum(terms.values()) * main.factor,
+        "unit": main.unit,
+        "pollutant": kind.main,
+        "percent": 100 * sum(terms.values()) / level,
+        "uncorrected_percent": 100 * left / level,
         "terms_ppb": terms,
     }
 
 
 def _uncertainty(history: History, parts: Sequence[Stretch]) -> dict[str, Any]:
     """Annex F for the worst part of the time, with each term at least what the tests leave uncorrected."""
-    budgets = []
+    budgets, level = [], history.kind.limit_level
     for part in parts:
-        terms = _budget_at(history, (part.start + part.end) / 2, "hourly", HOURLY_LIMIT_PPB)
-        for term, ppb in _worst(part.effects, True).items():
+        terms = _budget_at(history, (part.start + part.end) / 2, "hourly", level)
+        for term, ppb in _worst(part.effects, level, True).items():
             terms[term] = np.maximum(terms.get(term, 0.0), abs(ppb) / ROOT_3)
         budgets.append(terms)
-    worst = max(budgets, key=lambda terms: expanded_percent(terms, HOURLY_LIMIT_PPB))
-    percent = expanded_percent(worst, HOURLY_LIMIT_PPB)
+    worst = max(budgets, key=lambda terms: expanded_percent(terms, level))
+    percent = expanded_percent(worst, level)
     return {
         "components": {name: u for name, u, _ in ranked(worst) if u},
         "expanded_percent": percent,
@@ -138,8 +141,8 @@ def _commands(
 
     since = max(math.floor(start), ops.store.progress.kept_from(event.analyser))
     waits = any(other.id == event.id for other in awaiting(ops.history(event.analyser)))
-    correct = []
-    for lines, alike in itertools.groupby(parts, key=lambda part: list(_corrections(part.effects))):
+    correct, kind = [], ops.history(event.analyser).kind
+    for lines, alike in itertools.groupby(parts, key=lambda part: list(_corrections(kind, part.effects))):
         joined = list(alike)
         for options in lines:
             correct += over(
@@ -154,17 +157,19 @@ def _commands(
     }
 
 
-def _corrections(found: Sequence[Effect]) -> Iterator[str]:
+def _corrections(kind: Measures, found: Sequence[Effect]) -> Iterator[str]:
     """Each removes all that is left. Its uncertainty is that the error may have been smaller earlier."""
     channels: dict[str, list[str]] = defaultdict(list)
+    worth = _WORTH_CORRECTING_PPB * kind.scale
     for channel in dict.fromkeys(effect.channel for effect in found if effect.channel):
         own = [effect for effect in found if effect.channel == channel]
-        if max(abs(effect.ppb(HOURLY_LIMIT_PPB, left=True)) for effect in own) >= _WORTH_CORRECTING_PPB:
+        if max(abs(effect.ppb(kind.limit_level, left=True)) for effect in own) >= worth:
             gain, zero = (sum(e.left for e in own if e.absolute == absolute) for absolute in (False, True))
             factor = min(max(1 / (1 + gain), 0.1), 10)
             options = f" --factor {factor:.4f} --uncertainty {min(100 * abs(gain) / ROOT_3, 100):.1f}"
-            if abs(zero) >= _WORTH_CORRECTING_PPB:
-                options += f" --offset {-zero * factor:.2f} --offset-uncertainty {abs(zero) / ROOT_3:.2f}"
+            if abs(zero) >= worth:
+                offset, spread = (kind.gas.figure(ppb, ".2f") for ppb in (-zero * factor, abs(zero) / ROOT_3))
+                options += f" --offset {offset} --offset-uncertainty {spread}"
             channels[options].append(channel)
     for options, names in channels.items():
         yield f" --channel {names[0] if len(names) == 1 else 'both'}{options}"
@@ -174,7 +179,7 @@ def _advice(history: History, run: Sequence[Failure], parts: Sequence[Stretch]) 
     """On correcting."""
     made = history.corrections_in(parts[0].start, parts[-1].end)
     correctable = [part for part in parts if any(e.channel and abs(e.size) > 1e-9 for e in part.effects)]
-    if offered := [part for part in parts if any(_corrections(part.effects))]:
+    if offered := [part for part in parts if any(_corrections(history.kind, part.effects))]:
         yield "The correction takes the error to have lasted all that time. Shorten it if you know better."
     elif not correctable:
         yield "No factor or offset describes this error, so `station correct` cannot remove it."
@@ -208,7 +213,7 @@ def _notes(
 ) -> Iterator[str]:
     if isinstance(event.fact, ev.EnteredTest) and event.fact.test == "check-gases":
         yield "A check gas adjusts no value. The effect is the drift that it may have hidden from the checks."
-    gains = [e.ppb(HOURLY_LIMIT_PPB) for e in found if e.channel and e.term == "span_drift"]
+    gains = [e.ppb(history.kind.limit_level) for e in found if e.channel and e.term == "span_drift"]
     if gains and max(gains) - min(gains) > _APART_PPB:
         yield "The effect is the worse channel's. The two differ, so the error of NO2 also depends on the NO."
     if end == math.inf:

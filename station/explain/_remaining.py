@@ -78,9 +78,9 @@ def _hours(
     """The valid hours, and when they change from adjusted ones to finished ones, or back."""
     first = floor_to(start, HOUR)
     hours = store.values.series(analyser, "hour", first, end)
-    starts = hours["no2"].start[hours["no2"].valid]
+    starts = hours[history.kind.main].start[hours[history.kind.main].valid]
     finished = np.zeros(len(starts), np.bool_)
-    for channel in ("no", "nox"):  # NO2 that came without its channels
+    for channel in history.kind.channels:  # NO2 that came without its channels
         finished |= ~np.isin(starts, hours[channel].start[~np.isnan(hours[channel].ppb)])
     for seconds in (QUARTER, HOUR):
         means = store.samples.means(analyser, seconds, first, end, history.imports)

@@ -9,11 +9,12 @@ import numpy as np
 
 from station.explain.subject import Subject
 from station.metrology._annual import annual_budget
+from station.metrology._measures import SUBSTANCES
 from station.metrology.budget import Components, combined, ranked
 from station.metrology.quarters import levels
 from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.uncertainty import Levels, by_epoch, measurement_budgets
-from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, POLLUTANTS, QUARTER, UG_PER_PPB
+from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, QUARTER
 
 
 def budget_of(subject: Subject) -> dict[str, Any] | None:
@@ -24,7 +25,7 @@ def budget_of(subject: Subject) -> dict[str, Any] | None:
     terms = _terms(subject)
     measurement = float(combined(terms))
     terms["missing_data"] = np.asarray(value.u_missing or 0.0)
-    total, mass = float(combined(terms)), UG_PER_PPB[value.pollutant]
+    total, mass = float(combined(terms)), SUBSTANCES[value.pollutant].factor
     return {
         "components": [
             {"name": name, "u_ppb": u, "u": u * mass, "share": share} for name, u, share in ranked(terms) if u
@@ -50,7 +51,7 @@ def _terms(subject: Subject) -> Components:
         portions = _of_hours(subject)
     elif _at_own_level(subject, starts, DAY)[0]:
         day = subject.ops.store.values.series(value.analyser, "day", value.start, value.start + 1)
-        portions = _portions(subject, starts, DAY, {p: day[p].ppb for p in POLLUTANTS})
+        portions = _portions(subject, starts, DAY, levels(day))
     else:
         portions = _means(_of_hours(subject), subject.hours[value.pollutant].valid, 24)
     whole = sum(float(portion[0]) for portion in portions.values())

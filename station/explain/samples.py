@@ -85,7 +85,9 @@ def account(subject: Subject) -> Account:
             result.converter_tests.update(converter_tests)
         if value.period in ("quarter", "hour"):
             result.steps = _steps(subject, samples, adjusted, used)
-            result.readings = _readings(samples[inside], adjusted.ppb[value.pollutant][inside], reasons)
+            result.readings = _readings(
+                subject, samples[inside], adjusted.ppb[value.pollutant][inside], reasons
+            )
     return result
 
 
@@ -114,6 +116,8 @@ def _reasons(subject: Subject, adjusted: Adjusted, inside: slice) -> Ints:
 
 def _applied(subject: Subject, epoch: Epoch, adjusted: Adjusted, part: Ints) -> tuple[list[int], list[int]]:
     """The calibrations and converter tests that bear on these samples. NO2 that came alone has neither."""
+    if not subject.history.kind.has_converter:
+        return list(epoch.calibrations) if len(part) else [], []
     no, nox = ~np.isnan(adjusted.no_channel[part]), ~np.isnan(adjusted.nox_channel[part])
     pollutant = subject.value.pollutant
     calibrated = {"no": no, "no2": no & nox, "nox": nox}[pollutant].any()
@@ -161,9 +165,9 @@ def _steps(subject: Subject, samples: Samples, adjusted: Adjusted, used: Ints) -
             "corrections": [e.id for e in corrections if e.fact.start <= t[first] < e.fact.end],
             "ppb": mean(adjusted.ppb[subject.value.pollutant][part]),
         }
-        channels = (("no", epoch.no, adjusted.no_channel), ("nox", epoch.nox, adjusted.nox_channel))
-        for name, line, corrected in channels:
-            raw, elapsed = samples[part].ppb("no" if name == "no" else "nox"), t[first:last] - line.since
+        for name in history.kind.channels:
+            line, corrected = epoch.line(name), adjusted.channel(name)
+            raw, elapsed = samples[part].ppb(name), t[first:last] - line.since
             step[name] = {
                 "raw": mean(raw),
                 "zero": mean(line.zero + line.zero_rate * elapsed),
@@ -175,17 +179,17 @@ def _steps(subject: Subject, samples: Samples, adjusted: Adjusted, used: Ints) -
     return steps
 
 
-def _readings(samples: Samples, ppb: Floats, reasons: Ints) -> list[dict[str, Any]]:
-    columns = (samples.t_ms / 1000, samples.ppb("no"), samples.ppb("nox"), ppb, reasons)
+def _readings(subject: Subject, samples: Samples, ppb: Floats, reasons: Ints) -> list[dict[str, Any]]:
+    kind = subject.history.kind
+    keys = [*(f"raw_{channel}{'_ppb' * kind.is_gas}" for channel in kind.channels), "ppb"]
+    columns = (samples.t_ms / 1000, reasons, *map(samples.ppb, kind.channels), ppb)
     return [
         {
             "time": iso(t),
-            "raw_no_ppb": _number(no),
-            "raw_nox_ppb": _number(nox),
-            "ppb": _number(result),
+            **dict(zip(keys, map(_number, figures), strict=True)),
             "left_out": None if reason == _USED else _NAMES[reason],
         }
-        for t, no, nox, result, reason in zip(*(column.tolist() for column in columns), strict=True)
+        for t, reason, *figures in zip(*(column.tolist() for column in columns), strict=True)
     ]
 
 

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from station.derive import _calendar_hours
+from station.derive import _calendar_hours, _finished_means
 from station.metrology.events import Correction, Event
 from station.metrology.flags import Flag
 from station.metrology.history import History
 from station.metrology.periods import Period, Series, Values
 from station.metrology.samples import Bools, Ints, Means
-from station.metrology.units import HOUR, POLLUTANTS, QUARTER
+from station.metrology.units import HOUR, QUARTER
 from station.operations import Operations
 from station.store.values import Value
 
@@ -32,6 +32,11 @@ class Subject:
     def end(self) -> int:
         return self.value.end
 
+    @property
+    def unit(self) -> str:
+        """Of the amounts as they are kept."""
+        return "ppb" if self.history.kind.is_gas else "ug/m3"
+
     @cached_property
     def quarters(self) -> Values:
         """Every quarter-hour of the period, blank where there is no record."""
@@ -45,10 +50,14 @@ class Subject:
 
     @cached_property
     def means(self) -> dict[int, Means]:
-        """The imported means in the period, by their length."""
+        """The finished means in the period, by their length. A file's come before the instrument's own."""
         lengths = (QUARTER,) if self.value.period == "quarter" else (QUARTER, HOUR)
         store, name = self.ops.store.samples, self.value.analyser
-        return {s: store.means(name, s, self.start, self.end, self.history.imports) for s in lengths}
+        means = {s: store.means(name, s, self.start, self.end, self.history.imports) for s in lengths}
+        if HOUR in means and not len(means[HOUR].start):
+            own = _finished_means(self.ops.store, name, self.history, HOUR, self.start, self.end)
+            means[HOUR] = next(iter(own), means[HOUR])
+        return means
 
     @cached_property
     def corrections(self) -> list[Event[Correction]]:
@@ -63,7 +72,9 @@ class Subject:
         return np.isin(starts + -starts % seconds, means.start[~np.isnan(means.ppb[self.value.pollutant])])
 
     def _stored(self, period: Period, seconds: int) -> Values:
-        values = {p: Series.blank(np.arange(self.start, self.end, seconds), 0) for p in POLLUTANTS}
+        values = {
+            p: Series.blank(np.arange(self.start, self.end, seconds), 0) for p in self.history.kind.pollutants
+        }
         stored = self.ops.store.values.series(self.value.analyser, period, self.start, self.end)
         for pollutant, series in stored.items():
             values[pollutant].put(series)

@@ -6,7 +6,7 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 from pydantic.fields import FieldInfo
@@ -94,6 +94,16 @@ class Action(Strict):
     @classmethod
     def suits(cls, kind: Measures) -> bool:
         return cls.name in kind.checks or cls.name not in CHECKS
+
+    def in_ppb(self, ops: Operations) -> Self:
+        """With the keys that are asked for in the unit of the analyser's gas as they are kept."""
+        per_unit = ops.config.analyser(self.analyser).kind.gas.per_gas_unit
+
+        def kept(given: Any) -> Any:
+            return [*map(kept, given)] if isinstance(given, list) else given and round(given * per_unit, 9)
+
+        amounts = (name for name, _, key in self.asked() if "{unit}" in key.label and per_unit != 1)
+        return self.model_copy(update={name: kept(getattr(self, name)) for name in amounts})
 
     def role_needed(self, ops: Operations) -> Role:
         return self.role

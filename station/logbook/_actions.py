@@ -6,7 +6,7 @@ them in the order in which they stand, so add new ones last.
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -19,7 +19,7 @@ from station.logbook._action import ACTIONS as ACTIONS
 from station.logbook._action import Action, Dated, EventNumber, Figure, Key, Number, Reason, Time
 from station.logbook.entering import span_of
 from station.metrology import events as ev
-from station.metrology._measures import Measures
+from station.metrology._measures import Measures, Pollutant
 from station.metrology.events import Event, Fact, Name, Text
 from station.operations import Operations
 
@@ -123,7 +123,9 @@ class _Cylinder(Dated):
         if self.gas == 0 and self.use != "zero":
             raise InputError("only a zero gas can have --gas 0. Give its concentration, or add --use zero.")
         own = self.model_dump(include={"use", "certificate", "expires"})
-        return self.fact(ops, ev.Cylinder, **own, ppb=self.gas, uncertainty_percent=self.uncertainty)
+        return self.fact(
+            ops, ev.Cylinder, **own, ppb=self.in_ppb(ops).gas, uncertainty_percent=self.uncertainty
+        )
 
 
 class _Span(Action):
@@ -173,6 +175,7 @@ class _Overrule(_Decision):
 
 
 _CHANNELS = {"both": "Both channels", "no": "NO", "nox": "NOx", "no2": "Only the NO₂"}
+_SIZES = {"pm10": "PM10", "pm25": "PM2.5"}
 
 
 class _Correct(_Decision):
@@ -181,16 +184,25 @@ class _Correct(_Decision):
     name, title, verb = "correct", "Correct time", "Correct"
     factor: Annotated[Number, Key("Factor", hint="Such as 1.03.")] = 1
     offset: Annotated[Number, Key("Offset, {unit}", hint="Added afterwards.")] = 0
-    channel: Annotated[
-        Literal["both", "no", "nox", "no2"], Key("Applies to", choices=_CHANNELS, converter=True)
-    ] = "both"
+    channel: Annotated[Literal["both", Pollutant], Key("Applies to", choices=_CHANNELS)] = "both"
     uncertainty: Annotated[Number, Key("Uncertainty of the factor, %", hint=_EXPANDED)] = 0
     offset_uncertainty: Annotated[Number, Key("Uncertainty of the offset, {unit}", hint=_EXPANDED)] = 0
     reason: Reason
 
+    @classmethod
+    def form(cls, kind: Measures) -> dict[str, Any]:
+        form = super().form(kind)
+        channel = next(field for field in form["fields"] if field["key"] == "channel")
+        if len(kind.pollutants) == 1:
+            form["fields"].remove(channel)
+        elif not kind.is_gas:
+            channel |= {"choices": _SIZES, "default": kind.main}
+        return form
+
     def enter(self, ops: Operations) -> Event[Fact]:
-        figures = self.model_dump(include={"factor", "offset", "channel"})
-        figures |= {"uncertainty_percent": self.uncertainty, "uncertainty_ppb": self.offset_uncertainty}
+        kept = self.in_ppb(ops)
+        figures = kept.model_dump(include={"factor", "offset", "channel"})
+        figures |= {"uncertainty_percent": self.uncertainty, "uncertainty_ppb": kept.offset_uncertainty}
         return decisions.correct(ops, self.analyser, self.start, self.end, self.reason, self.who, **figures)
 
 

@@ -2,37 +2,63 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator
 
 from station.errors import InputError
-from station.logbook import results
+from station.logbook import _stored, results
 from station.logbook._action import Dated, Figure, Key, Number
 from station.metrology import verdicts
 from station.metrology._measures import Measures
-from station.metrology.events import Event, Fact, Name
+from station.metrology.events import CHECKS, Event, Fact, Name, Response
 from station.operations import Operations
 
+_SINGLE = "For an analyser of one gas."
 _NoZero = Annotated[Figure, Key("NO on zero gas, ppb", converter=True)]
 _NoSpan = Annotated[Figure, Key("NO on span gas, ppb", converter=True)]
 _NoxZero = Annotated[Figure, Key("NOx on zero gas, ppb", converter=True)]
 _NoxSpan = Annotated[Figure, Key("NOx on span gas, ppb", converter=True)]
+_Zero = Annotated[Figure, Key("Reading on zero gas, {unit}", hint=_SINGLE, converter=False)]
+_Span = Annotated[Figure, Key("Reading on span gas, {unit}", hint=_SINGLE, converter=False)]
 _Steps = Annotated[
     list[Name] | None,
     Key("In place of figures: when a gas was on, as START/END", "texts", on_the_page=False),
 ]
-_READINGS = ("no_zero", "no_span", "nox_zero", "nox_span")
+_READINGS = {True: ("no_zero", "no_span", "nox_zero", "nox_span"), False: ("zero", "span")}  # by converter
 
 
 class _Result(Dated):
-    def readings(self, prefix: str = "") -> list[float]:
-        return [figure for key in _READINGS if (figure := getattr(self, prefix + key)) is not None]
-
-    def entry(self, ops: Operations) -> results.Entry:
+    def enter(self, ops: Operations) -> Event[Fact]:
+        analyser = ops.config.analyser(self.analyser)
+        if self.name in CHECKS:
+            analyser._require(self.name)
+        elif not self.suits(analyser.kind):
+            raise InputError(f"{analyser.id} measures no gas. Enter its tests with `station note`.")
         if self.at is not None and getattr(self, "step", None):
             raise InputError("a test is dated by the end of its last step. Leave --at out.")
-        return super().entry(ops)
+        return self.in_ppb(ops).result(self.entry(ops), analyser.kind)
+
+    @abstractmethod
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]: ...
+
+    def readings(self, kind: Measures, prefix: str = "") -> Response | None:
+        """None where no reading is given."""
+        given = [getattr(self, prefix + key) for key in _READINGS[kind.has_converter]]
+        if any(getattr(self, prefix + key) is not None for key in _READINGS[not kind.has_converter]):
+            raise InputError(f"this analyser measures {kind.label}. Give {_options(kind, prefix)} instead.")
+        if None not in given:
+            return results._response(kind, given)
+        if any(figure is not None for figure in given):
+            steps = ", or only --step" * (not prefix and hasattr(self, "step"))
+            raise InputError(f"give all of {_options(kind, prefix)}{steps}.")
+        return None
+
+
+def _options(kind: Measures, prefix: str = "") -> str:
+    *first, last = (f"--{prefix}{key}".replace("_", "-") for key in _READINGS[kind.has_converter])
+    return f"{', '.join(first)} and {last}"
 
 
 class _Calibration(_Result):
@@ -57,23 +83,18 @@ class _Calibration(_Result):
         Figure, Key("Uncertainty of the gas, %", hint="Expanded, k = 2. Default: the cylinder's.")
     ] = None
     step: _Steps = None
+    zero: _Zero = None
+    span: _Span = None
+    left_zero: Annotated[Figure, Key("As left, on zero gas, {unit}", converter=False)] = None
+    left_span: Annotated[Figure, Key("As left, on span gas, {unit}", converter=False)] = None
 
-    def enter(self, ops: Operations) -> Event[Fact]:
-        entry, as_found, as_left = self.entry(ops), self.readings(), self.readings("left_")
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]:
+        found, left = self.readings(kind), self.readings(kind, "left_")
         spread = (self.repeatability_zero, self.repeatability_span)
-        if self.step and not (as_found or as_left or any(spread)):
-            from station.logbook import _stored
-
+        if self.step and not (found or left or any(spread)):
             return _stored.calibration(entry, self.step, self.gas, self.gas_uncertainty)
-        if self.step or len(as_found) < 4:
-            raise InputError(
-                "give either all of --no-zero, --no-span, --nox-zero and --nox-span, or only --step."
-            )
-        if 0 < len(as_left) < 4:
-            raise InputError(
-                "give all of --left-no-zero, --left-no-span, --left-nox-zero and --left-nox-span."
-            )
-        found, left = results.response(*as_found), results.response(*as_left) if as_left else None
+        if self.step or not found:
+            raise InputError(f"give either all of {_options(kind)}, or only --step.")
         return results.calibration(entry, self.gas, found, left, *spread, self.gas_uncertainty)
 
 
@@ -91,14 +112,16 @@ class _ZeroSpan(_Result):
         Key("Span gas is", choices={"": "As configured", "NO": "NO", "NO2": "NO₂"}, converter=True),
     ] = None
     source: Annotated[Name, Key("Source", "text", "Checks on different gases are not compared.")] = ""
+    zero: _Zero = None
+    span: _Span = None
 
-    def enter(self, ops: Operations) -> Event[Fact]:
-        if len(readings := self.readings()) < 4:
-            raise InputError("give all of --no-zero, --no-span, --nox-zero and --nox-span.")
-        span_gas = self.span_gas or ops.config.analyser(self.analyser).zero_span.span_gas
-        return results.zero_span(
-            self.entry(ops), results.response(*readings), span_gas, self.source, self.gas
-        )
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]:
+        if not (response := self.readings(kind)):
+            raise InputError(f"give all of {_options(kind)}.")
+        if self.span_gas and not kind.has_converter:
+            raise InputError(f"--span-gas is for NOx. Leave it out, since the span gas is {kind.label}.")
+        span_gas = self.span_gas or entry.ops.config.analyser(entry.analyser)._span_gas
+        return results.zero_span(entry, response, span_gas, self.source, self.gas)
 
 
 class _Converter(_Result):
@@ -113,14 +136,12 @@ class _Converter(_Result):
     ] = None
     step: _Steps = None
 
-    def enter(self, ops: Operations) -> Event[Fact]:
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]:
         if self.step and not self.efficiency:
-            from station.logbook import _stored
-
-            return _stored.converter(self.entry(ops), self.step)
+            return _stored.converter(entry, self.step)
         if self.step or not self.efficiency:
             raise InputError("give either --efficiency, or a --step for each gas of the titration.")
-        return results.converter(self.entry(ops), self.efficiency)
+        return results.converter(entry, self.efficiency)
 
 
 def _cells(row: object) -> object:
@@ -138,28 +159,30 @@ class _LackOfFit(_Result):
     worst: Annotated[Figure, Key("Largest residual, %", hint="In place of points.")] = None
     at_zero: Annotated[Figure, Key("Residual at zero, {unit}", hint="With the largest residual.")] = None
 
-    def enter(self, ops: Operations) -> Event[Fact]:
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]:
         if self.worst is not None and not self.point:
-            return results.lack_of_fit_figures(self.entry(ops), self.worst, self.at_zero)
+            return results.lack_of_fit_figures(entry, self.worst, self.at_zero)
         rows = self.point or []
-        if {len(row) for row in rows} != {3} or self.worst is not None or self.at_zero is not None:
-            raise InputError(
-                "give either --worst, or a --point like 480:478.2:479.5 (gas, NO, NOx) for each level."
-            )
-        return results.lack_of_fit(self.entry(ops), [(gas, no, nox) for gas, no, nox in rows])
+        if {len(row) for row in rows} != {1 + len(kind.channels)} or (self.worst, self.at_zero) != (
+            None,
+            None,
+        ):
+            like = "480:478.2:479.5 (gas, NO, NOx)" if kind.has_converter else "80:79.2 (gas, reading)"
+            raise InputError(f"give either --worst, or a --point like {like} for each level.")
+        return results.lack_of_fit(entry, rows)
 
 
-class _Test(Dated):
+class _Test(_Result):
     test: ClassVar[verdicts.Test]
 
     @classmethod
     def suits(cls, kind: Measures) -> bool:
         return kind.is_gas
 
-    def enter(self, ops: Operations) -> Event[Fact]:
+    def result(self, entry: results.Entry, kind: Measures) -> Event[Fact]:
         names = verdicts.TEST_RESULTS[self.test]  # each is a key and then its unit
         figures = {name: getattr(self, name.rpartition("_")[0]) for name in names}
-        return results.table_6_test(self.entry(ops), self.test, figures)
+        return results.table_6_test(entry, self.test, figures)
 
 
 class _CheckGasesTest(_Test):

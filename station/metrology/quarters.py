@@ -102,7 +102,7 @@ def finished(means: Means, history: History) -> Values:
         _mark_corrected(series, seconds, history, pollutant)
         _judge_negatives(series, seconds, history, pollutant)
     for part, epoch in by_epoch(history, starts, seconds):
-        ranges = {pollutant: epoch.method.range_of(pollutant) for pollutant in ppb} | {"nox": np.inf}
+        ranges = {p: np.inf if p == "nox" else epoch.method.range_of(p) for p in ppb}
         for pollutant, high in _above({p: one[part] for p, one in ppb.items()}, ranges).items():
             values[pollutant].flags[part] |= (high & values[pollutant].valid[part]) * Flag.ABOVE_RANGE.value
     _add_uncertainty(values, history, seconds)

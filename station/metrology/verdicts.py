@@ -269,13 +269,13 @@ def lack_of_fit_figures(
 
 
 def entered_test(
-    test: Test, results: Mapping[str, float], limits: Limits, detection_limit: float
+    test: Test, results: Mapping[str, float], limits: Limits, detection_limit: float, gas: Substance = NOX.gas
 ) -> ev.EnteredTest:
     """`results` has the test's keys of TEST_RESULTS. Raises ValueError if it has none, or others."""
     if not results or not set(results) <= set(TEST_RESULTS[test]):
         raise ValueError(f"a test of the {test} needs {' or '.join(TEST_RESULTS[test])}")
     criteria = {
-        "zero_ppb": ("the zero gas reads {:g} ppb", limits.zero_gas_ppb or detection_limit),
+        "zero_ppb": (f"the zero gas reads {{:g}} {gas.gas_unit}", limits.zero_gas_ppb or detection_limit),
         "span_change_percent": ("the span gas changed by {:g} %", limits.span_gas_change_percent),
         "response_percent": ("the response through the filter is {:g} %", limits.filter_response_percent),
         "pressure_effect_percent": ("the pressure drop's effect is {:g} %", limits.manifold_pressure_percent),
@@ -287,9 +287,9 @@ def entered_test(
     failures = []
     for name, figure in results.items():
         text, limit = criteria[name]
-        size = figure if name == "zero_ppb" else abs(figure)
+        size, per = (figure, gas.per_gas_unit) if name == "zero_ppb" else (abs(figure), 1)
         if _reaches(limit, figure) if name == "response_percent" else _reaches(size, limit):
-            failures.append(f"{text.format(figure)} (limit {limit:.3g})")
+            failures.append(f"{text.format(figure / per)} (limit {limit / per:.3g})")
     return ev.EnteredTest(
         test=test, results=dict(results), verdict=_verdict(failures), findings=tuple(failures)
     )

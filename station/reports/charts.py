@@ -149,7 +149,7 @@ def trace(report: Record) -> Markup:
     bands = [(start, end) for start, end in bands if start < end]
     times = [*t, *(edge for band in bands for edge in band)]
     axis = time_axis(min(times), max(times), report["utc_offset_s"], 9)
-    lines = [Line("NOx", "nox", t, readings["nox"]), Line("NO", "no dashed", t, readings["no"])]
+    lines = [Line(NAMES[c], c + " dashed" * (c == "no"), t, readings[c]) for c in report["channels"][::-1]]
     return chart("Readings; the shaded ones count", PPB, axis, lines, bands=bands, height=150)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from station import logbook
 from station.errors import InputError
@@ -11,7 +11,7 @@ from station.metrology import events as ev
 from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.history import History, previous_calibration
-from station.metrology.verdicts import CHANNELS, Limits, calibration_figures
+from station.metrology.verdicts import Limits, calibration_figures
 from station.operations import Operations
 from station.records import event_record
 from station.reports.common import Record, report
@@ -69,7 +69,8 @@ def check_report(ops: Operations, number: int, wanted: str | None = None) -> Rec
         "gases": [logbook.describe(gas).removeprefix("New ") for gas in gases],
         "responses": list(_responses(fact)),
         "figures": list(_figures(fact, history.limits_of(fact), before, event.at)),
-        "steps": [_step(step) for step in detail.get("steps", ())],
+        "channels": list(analyser.kind.channels),
+        "steps": [_step(step, analyser.kind.channels) for step in detail.get("steps", ())],
         "trace": detail.get("trace"),
     }
     return report(ops, analyser, "check", event.at, body)
@@ -96,9 +97,9 @@ def _responses(fact: Judged) -> Iterator[Record]:
     elif isinstance(fact, ev.ZeroSpan):
         states = {"as found": fact.response}
     for state, response in states.items():
-        for channel in CHANNELS:
-            if response:
-                row = {"state": state, "channel": channel}
+        if response:
+            for channel in response.channels:
+                row: Record = {"state": state, "channel": channel}
                 row |= {gas: getattr(getattr(response, gas), channel) for gas in ("zero", "span")}
                 gas = fact.gas if isinstance(fact, ev.Calibration) and fact.verdict != Verdict.NONE else None
                 yield row | {"slope": response.line(channel, gas)[1] if gas else None}
@@ -109,7 +110,7 @@ def _figure(name: str, value: float, unit: str, action: str = "") -> Record:
 
 
 def _from(limit: float, unit: str) -> str:
-    return f"{limit:.3g} {unit} or more"
+    return f"{float(f'{limit:.3g}'):g} {unit} or more"
 
 
 def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterator[Record]:
@@ -173,9 +174,9 @@ def _of_calibration(
             yield _figure(name, value, unit, _from(limit, unit) if limit else "")
 
 
-def _step(step: Record) -> Record:
+def _step(step: Record, channels: Sequence[str]) -> Record:
     record = step | {key: iso(step[key]) for key in ("start", "read_from", "end")}
-    for channel in CHANNELS:
+    for channel in channels:
         readings = step[channel]
         record[channel] = {
             "measurements": readings,

@@ -34,6 +34,8 @@ def write_config(folder, *analysers, **tables):
     """
     base = {"id": "nox1", "driver": "none", "zero_span": {"every": "off"}}
     data = {"web": {"enabled": False}, **tables, "analysers": [base | one for one in analysers or [{}]]}
+    for one in (one for one in data["analysers"] if one.get("measures") == "pm"):
+        del one["zero_span"]
     data["station"] = {"id": "high-street", **tables.get("station", {})}
     path = Path(folder) / "station.toml"
     path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in data.items()))

@@ -50,7 +50,7 @@ async def test_requests_make_the_same_entries(tmp_path):
             ("change", {"part": "pump"}, "'filter' or 'line'"),
             ("note", {"text": "x" * 4001}, "4000"),
             ("note", {"txt": "x"}, "Did you mean 'text'"),
-            ("invalidate", span, "reason is empty"),
+            ("invalidate", span, "'reason' is missing"),
             ("retract", {"event": True}, "event"),
             ("accept", {"event": entry["id"]}, "not a calibration"),
         ):
