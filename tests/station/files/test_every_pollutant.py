@@ -150,4 +150,5 @@ def test_the_deliveries_have_each_pollutant_s_code_and_unit(hut):
         "co_8h": 0.58,
     }
     hut("export", "-o", path := hut.folder / "hours.xlsx")
-    assert pd.read_excel(path).groupby("pollutant").value.first().dropna().to_dict() == approx(AIR)
+    sheet = pd.read_excel(path, engine="openpyxl")
+    assert sheet.groupby("pollutant").value.first().dropna().to_dict() == approx(AIR)
