@@ -10,6 +10,7 @@ from drivers.options import Options
 from drivers.session import Session
 from drivers.url import TcpUrl
 from simulators import AnalyserModel, Valve
+from simulators._gases import KINDS
 from station.clock import Clock
 from station.daemon.context import Connect
 
@@ -21,7 +22,10 @@ class _NoLink(Link):
 
 class _Direct(Analyser):
     def __init__(self, model: AnalyserModel) -> None:
-        self._model = model
+        self._model, self._unit = model, Unit.UG_M3 if model.measures == "pm" else Unit.PPB
+        self._places = {
+            name: place for name, place in KINDS[model.measures].channels.items() if name != "no2"
+        }
 
     async def contact(self) -> Identity:
         return Identity("simulator")
@@ -30,9 +34,8 @@ class _Direct(Analyser):
         model = self._model
         shown, diagnostics = model.read(), model.diagnostics()._asdict()
         mode = Mode(model.valve.value)
-        return Reading(
-            shown.no, shown.nox, Unit.PPB, mode, warming_up=model.warming_up, diagnostics=diagnostics
-        )
+        channels = {name: getattr(shown, place) for name, place in self._places.items()}
+        return Reading.of(channels, self._unit, mode, warming_up=model.warming_up, diagnostics=diagnostics)
 
     async def set_mode(self, mode: Mode) -> None:
         self._model.command_valve(Valve(mode.value))

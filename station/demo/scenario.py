@@ -12,7 +12,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from simulators import AnalyserModel, AnalyserSettings, Condition, KerbsideAir, serve
+from simulators import AnalyserModel, AnalyserSettings, Condition, serve
+from simulators._gases import KINDS, kerbside
 from simulators.calibrator import CalibratorModel, serve_calibrator
 from station._running import running
 from station.clock import SimulatedClock
@@ -29,13 +30,21 @@ from station.times import iso
 STATION = "demo"
 TECHNICIAN = "demo technician"
 WEEK = 7 * DAY
-DRIVERS = {"nox1": "thermo-clink", "nox2": "teledyne-modbus"}
+DRIVERS = {"nox1": "thermo-clink", "ozone": "teledyne-modbus", "dust": "fidas"}
+_MEASURES = {"nox1": "nox", "ozone": "o3", "dust": "pm"}
 SETTINGS = {
     "nox1": AnalyserSettings(
         seed=1, gain=1.02, no_span_drift_percent_per_day=-0.1, nox_span_drift_percent_per_day=-0.1
     ),
-    "nox2": AnalyserSettings(seed=2, gain=0.97, offset_ppb=0.4, converter_efficiency=0.975),
+    "ozone": AnalyserSettings(seed=2, gain=0.97, offset_ppb=0.4, **KINDS["o3"].settings),
+    "dust": AnalyserSettings(seed=3, **KINDS["pm"].settings),
 }
+_OWN_KEYS = {
+    "nox1": 'performance = "performance.toml"\ncalibration = { gas_ppb = 400 }',
+    "ozone": 'performance = "performance-o3.toml"\ncalibration = { gas_ppb = 200 }',
+    "dust": "pm10 = { uncertainty_percent = 12 }\npm25 = { uncertainty_percent = 16 }",
+}
+_WEEK_POLL_S = {"nox1": 30, "ozone": 45, "dust": 180}  # fewer readings make the week quicker to simulate
 _STATION_TABLES = """\
 [station]
 id = "{station}"
@@ -57,9 +66,9 @@ id = "{id}"
 driver = "{driver}"
 url = "{url}"
 timeout = 10
-poll_interval = "{poll_interval}"
-performance = "performance.toml"
-calibration = {{ gas_ppb = 400 }}
+measures = "{measures}"
+poll_interval = {poll_s}
+{own}
 about = {{ model = "simulator", serial = "{id}" }}
 """
 
@@ -75,38 +84,50 @@ class Wishes:
 
 async def play(wishes: Wishes, stop: asyncio.Event) -> None:
     clock = SimulatedClock(floor_to(time.time(), HOUR) + 40 * MINUTE - WEEK)
-    models = {name: AnalyserModel(settings, KerbsideAir(1), clock.now) for name, settings in SETTINGS.items()}
+    models = {
+        name: AnalyserModel(SETTINGS[name], kerbside(measures, 1), clock.now, measures)
+        for name, measures in _MEASURES.items()
+    }
     path = wishes.folder / "station.toml"
-    (wishes.folder / "performance.toml").write_bytes(
-        Path(__file__).with_name("performance.toml").read_bytes()
-    )
+    for file in Path(__file__).parent.glob("performance*.toml"):
+        (wishes.folder / file.name).write_bytes(file.read_bytes())
 
     async with contextlib.AsyncExitStack() as stack:
         await stack.enter_async_context(embedded_broker(wishes.mqtt_port))
         calibrator = await stack.enter_async_context(
-            serve_calibrator(CalibratorModel(models.values()), "t700-rest")
+            serve_calibrator(CalibratorModel([models["nox1"], models["ozone"]]), "t700-rest")
         )
         urls = {
             name: (await stack.enter_async_context(serve(models[name], driver))).url
             for name, driver in DRIVERS.items()
         }
 
-        def configure(poll_interval: str, outputs: str) -> None:
+        def configure(poll_s: dict[str, int], outputs: str) -> None:
             analysers = (
-                _ANALYSER_TABLES.format(id=name, driver=driver, url=urls[name], poll_interval=poll_interval)
+                _ANALYSER_TABLES.format(
+                    id=name,
+                    driver=driver,
+                    url=urls[name],
+                    measures=_MEASURES[name],
+                    poll_s=poll_s[name],
+                    own=_OWN_KEYS[name],
+                )
                 for name, driver in DRIVERS.items()
             )
             station = _STATION_TABLES.format(station=STATION, calibrator=calibrator.url)
             path.write_text(f"{station}{''.join(analysers)}\n{outputs}")
 
-        print("Simulating last week at a kerbside station with two analysers ...", flush=True)
-        configure("30s", "[web]\nenabled = false\n")
+        print("Simulating last week at a kerbside station with NOx, ozone and particles ...", flush=True)
+        configure(_WEEK_POLL_S, "[web]\nenabled = false\n")
         async with running(load_config(path), clock, Pace(QUARTER, DAY), direct(models, clock)) as station:
             await _last_week(station, clock, models)
 
         password = secrets.token_hex(4)
         mqtt = f'[mqtt]\nurl = "mqtt://{HOST}:{wishes.mqtt_port}"\ncommands = true\n'
-        configure("10s", f'{mqtt}\n[web]\nlisten = "{wishes.listen}"\npassword = "{password}"\n')
+        configure(
+            dict.fromkeys(DRIVERS, 10),
+            f'{mqtt}\n[web]\nlisten = "{wishes.listen}"\npassword = "{password}"\n',
+        )
         station = await stack.enter_async_context(running(load_config(path), clock))
         _introduce(station, wishes, path, password)
         await _until_set(stop, wishes, station, clock)
@@ -119,18 +140,17 @@ async def _last_week(station: Station, clock: SimulatedClock, models: dict[str, 
         await clock.advance(began + day * DAY - clock.now())
 
     async def check(*checks: str) -> None:
-        for analyser in models:
-            for name in checks:
+        for analyser in station.config.analysers:
+            for name in (name for name in checks if name in analyser.kind.checks):
                 while any(live.check for live in station.analysers.values()):
                     await clock.advance(MINUTE)
-                await station.act("check", {"analyser": analyser, "check": name, "by": TECHNICIAN})
+                await station.act("check", {"analyser": analyser.id, "check": name, "by": TECHNICIAN})
                 await clock.advance(MINUTE)
 
     cylinder = ev.Cylinder(
         certificate="DEMO-0001", ppb=50_000, uncertainty_percent=2, expires=began + 300 * DAY
     )
-    for analyser in models:
-        station.record_later(analyser, cylinder, by=TECHNICIAN)
+    station.record_later("nox1", cylinder, by=TECHNICIAN)
     await check("calibration")
     await until(1.3)
     await check("converter", "lack-of-fit")

@@ -9,6 +9,7 @@ from typing import Any
 import aiomqtt
 
 from station.demo.broker import HOST
+from station.metrology._measures import SUBSTANCES
 
 LIVE_EVERY_S = 2.5  # real seconds between an analyser's lines
 
@@ -34,8 +35,10 @@ async def print_messages(port: int, prefix: str, since: str) -> None:
 def _text(topic: str, record: dict[str, Any]) -> str:
     flags = f"  [{', '.join(record['flags'])}]" if record.get("flags") else ""
     if topic.endswith("/live"):
-        readings = "  ".join(f"{name} {record[name.lower()] or 0:z6.1f}" for name in ("NO", "NO2", "NOx"))
-        return f"{readings} ug/m3  {record['mode']}{flags}"
+        readings = "  ".join(
+            f"{one.label} {record[p] or 0:z6.1f}" for p, one in SUBSTANCES.items() if p in record
+        )
+        return f"{readings} {record['unit']}  {record['mode']}{flags}"
     if topic == "alarms":
         change = f"raised: {record['reason']}" if record["raised"] else "cleared"
         return f"{record['analyser'] or 'station'} {record['name']} {change}"
@@ -49,5 +52,5 @@ def _text(topic: str, record: dict[str, Any]) -> str:
         return f"{record['kind']}: {record['verdict'].upper()}{''.join(drifts)}"
     if not record["valid"]:
         return f"not valid{flags}"
-    value = f"{record['value']:z.1f} +- {record['uncertainty']:z.1f} ug/m3 (k = 2)"
+    value = f"{record['value']:z.1f} +- {record['uncertainty']:z.1f} {record['unit']} (k = 2)"
     return f"{value}, capture {record['capture']:.0%}{flags}"

@@ -14,10 +14,11 @@ def test_it_shows_readings_a_check_and_hours_and_has_a_week_behind_it(tmp_path, 
     wanted = {
         r"mosquitto_sub -h 127.0.0.1 -p \d+ -t 'aq/demo/#'",
         r"nox1/live .* sample",
-        r"nox2/live .* sample",
+        r"ozone/live +O3 .* sample",
+        r"dust/hour/pm25 +[\d.]+ \+- [\d.]+ ug/m3",
         r"nox1/check +zero-span: PASS",
         r"nox1/hour/no2 +[\d.]+ \+- [\d.]+ ug/m3",
-        r"nox2/hour/no2 +[\d.]+ \+- [\d.]+ ug/m3",
+        r"ozone/hour/o3 +[\d.]+ \+- [\d.]+ ug/m3",
     }
     said = ""
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as demo:
