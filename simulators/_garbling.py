@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from simulators.state import Condition, State
+from simulators.state import Condition, State, Valve
 
 Figures = tuple[float, float, float]  # NO, NOx and the analyser's own NO2
 NO_VALUE = -3276.8  # the lowest 16-bit integer, in tenths
+_DARK_PPB = 0.4
 _UG_PER_PPB_NO, _UG_PER_PPB_NO2 = 1.247, 1.912
 
 _EFFECTS: dict[Condition, Callable[[float, float], Figures]] = {
     Condition.DEAD_NO: lambda no, nox: (0.0, nox, nox),
     Condition.DEAD_NOX: lambda no, nox: (no, 0.0, -no),
+    Condition.FAINT_NO: lambda no, nox: (no / 1000, nox, nox - no / 1000),
+    Condition.DARK: lambda no, nox: (_DARK_PPB + no / 1000, _DARK_PPB + nox / 1000, (nox - no) / 1000),
+    Condition.SAME_CHANNELS: lambda no, nox: (nox, nox, 0.0),
     Condition.SWAPPED: lambda no, nox: (nox, no, nox - no),
     Condition.THOUSANDTHS: lambda no, nox: (no / 1000, nox / 1000, (nox - no) / 1000),
     Condition.THOUSANDS: lambda no, nox: (no * 1000, nox * 1000, (nox - no) * 1000),
@@ -33,6 +37,9 @@ def garbled(no: float, nox: float, state: State, t: float) -> Figures:
     if Condition.TEMPERATURES in state.conditions:
         shown = state.diagnostics(t)
         return shown.box_temp_c, shown.chamber_temp_c, shown.cooler_temp_c
+    if state.half_open and state.valve is Valve.SAMPLE:
+        span_no, span_no2 = state.settings.span_no_ppb, state.settings.span_no2_ppb
+        no, nox = (no + span_no) / 2, (nox + span_no + span_no2) / 2
     if Condition.FROZEN in state.conditions:
         no, nox = state.frozen
     elif Condition.FROZEN_NO in state.conditions:

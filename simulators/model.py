@@ -96,6 +96,8 @@ class AnalyserModel:
         valve = Valve(valve)
         sticks = _STICKY.get(valve) in self.state.conditions
         self._change(valve=valve, left_open=valve if sticks else self.state.left_open)
+        if valve is Valve.SPAN and Condition.HALF_OPEN_SPAN_VALVE in self.state.conditions:
+            self._change(half_open=True)
 
     def command_valve(self, valve: Valve) -> None:
         """As over a wire."""
@@ -112,6 +114,8 @@ class AnalyserModel:
             self._change(frozen=tuple(self.read()))
         if not on and condition is _STICKY.get(state.left_open):
             self._change(left_open=Valve.SAMPLE)
+        if not on and condition is Condition.HALF_OPEN_SPAN_VALVE:
+            self._change(half_open=False)
         self._change(conditions=state.conditions | {condition} if on else state.conditions - {condition})
         if state.alarms(t) and not self.alarms():
             self._change(alarm_cleared=t)

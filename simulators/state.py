@@ -30,10 +30,14 @@ class Condition(StrEnum):
     # With these the status says that all is well.
     STICKY_SPAN_VALVE = "sticky-span-valve"  # once opened, it stays open behind the sample valve
     STICKY_ZERO_VALVE = "sticky-zero-valve"
+    HALF_OPEN_SPAN_VALVE = "half-open-span-valve"  # once opened, it gives half of the sample
     FROZEN = "frozen"  # the last figures stand
     FROZEN_NO = "frozen-no"
     DEAD_NO = "dead-no"  # exactly zero, as in NOx-only mode
     DEAD_NOX = "dead-nox"
+    FAINT_NO = "faint-no"  # a thousandth of itself: dead, but never still
+    DARK = "dark"  # the detector sees next to no light, and both channels show its offset
+    SAME_CHANNELS = "same-channels"  # its NO/NOx valve has stuck, so both read NOx
     SWAPPED = "swapped"  # NO and NOx
     THOUSANDTHS = "thousandths"  # set to ppm, and still read as ppb
     THOUSANDS = "thousands"
@@ -75,6 +79,7 @@ class State:
     fed: Mixture | None = None
     conditions: frozenset[Condition] = frozenset()
     left_open: Valve = Valve.SAMPLE  # a sticky valve that has been opened
+    half_open: bool = False  # likewise the span valve that only half closes
     frozen: Mixture = (math.nan, math.nan)  # NO and NOx as they froze
     alarm_cleared: float = -math.inf
 
