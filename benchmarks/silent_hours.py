@@ -41,8 +41,9 @@ SLOW = "slow"  # three times the time constant that the station was told
 FAULTS = (
     *("sticky-span-valve", "sticky-zero-valve", "frozen", "frozen-no", "dead-no", "dead-nox", "swapped"),
     *("thousandths", "thousands", "mass-units", "temperatures", "zeros", "no-value", "no-flow", SLOW),
+    *("half-open-span-valve", "faint-no", "dark", "same-channels"),
 )
-_AT_A_CHECK = ("sticky-span-valve", "sticky-zero-valve", SLOW)
+_AT_A_CHECK = ("sticky-span-valve", "sticky-zero-valve", "half-open-span-valve", SLOW)
 NO_FAULT = "none"
 
 
@@ -200,9 +201,9 @@ def main():
         "sound lost",
         "sound doubted",
     )
-    print(f"{'fault':<18}", *(f"{name:>7}" for name in names), sep="  ")
+    print(f"{'fault':<20}", *(f"{name:>7}" for name in names), sep="  ")
     for kind in (*FAULTS, NO_FAULT, "all"):
-        print(f"{kind:<18}", *(f"{counts[kind][name]:>{max(len(name), 7)}}" for name in names), sep="  ")
+        print(f"{kind:<20}", *(f"{counts[kind][name]:>{max(len(name), 7)}}" for name in names), sep="  ")
     print(f"{options.days} days in {time.process_time():.0f} s of CPU.")
     judge(no_misread_hour=not counts["all"]["misread"], no_silent_wrong_hour=not counts["all"]["silent"])
 

@@ -132,6 +132,11 @@ def tainted(response: ev.Response, gas_ppb: float, air: Figures | None, limits: 
             "with spent zero air or a leak. Renew the scrubber and check the fittings; accept it only if "
             "it is the analyser's own offset"
         )
+    elif response.zero.nox >= limits.zero_difference_ppb / 2 and _like(response.zero, air):
+        yield (
+            f"the zero gas read like the air, with {response.zero.nox:.1f} ppb of NOx. Check the zero air "
+            "and its valve; accept it only if the air was as clean as zero gas"
+        )
 
 
 def spent(moved: Mapping[Pollutant, float], limits: Limits) -> Iterator[str]:
@@ -152,5 +157,5 @@ def apart(response: ev.Response, calibration: ev.Calibration | None, limits: Lim
     if difference > (limit := limits.channel_difference_percent):
         yield (
             f"NO and NOx differ by {difference:.1f} % on span gas (limit {limit:g}), "
-            "which falsifies NO2. Calibrate the analyser; if that does not help, the cylinder holds NO2"
+            "which falsifies NO2. Check that the cylinder holds no NO2, and then calibrate the analyser"
         )

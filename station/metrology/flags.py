@@ -84,7 +84,7 @@ MEANINGS = {
     "dead_channel": "one channel fell to exactly zero while the other went on",
     "unit_changed": "the readings fell or rose about a thousandfold, as when the unit is changed",
     "gas_on": "the readings had not come back from the test gas",
-    "unusual_level": "the readings stayed at a level that suggests a wrong unit",
+    "unusual_level": "the readings stayed at a level that suggests a wrong unit or a fault",
     "swapped": "NO stayed above NOx, or PM2.5 above PM10, as when the channels are swapped",
     "overruled": "an operator overruled the screening of its readings",
     "no_uncertainty": "it has no uncertainty, because none is stated for this particle monitor",

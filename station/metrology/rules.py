@@ -59,6 +59,8 @@ class Screening(Strict):
     least_usual_ppb: float = Field(0.3, ge=0)
     most_usual_ppb: float = Field(2500, ge=500)
     unusual_after: Duration = Field(15 * MINUTE, le=HOUR)
+    least_no2_percent: float = Field(3, ge=0, le=10)
+    collapse_from_ppb: float = Field(10, gt=0)
     sudden_freeze_after: Duration | None = Field(None, ge=MINUTE, le=DAY)
     zero_beside_ppb: float = Field(40, gt=0)
     gas_ppb: float = Field(1.5, gt=0)

@@ -27,7 +27,7 @@ _DOUBTS = {
     Flag.CHECK_FAILED: "in doubt after a failed check",
     Flag.UNCALIBRATED: "not covered by a calibration",
     Flag.STUCK: "from readings that did not change",
-    Flag.UNUSUAL_LEVEL: "at a level that suggests a wrong unit",
+    Flag.UNUSUAL_LEVEL: "at a level that suggests a wrong unit or a fault",
     Flag.SWAPPED: "with NO above NOx",
     Flag.OVERRULED: "with readings that count because an operator overruled their screening",
     Flag.CLOCK_SUSPECT: "stamped by a clock that may have been wrong",

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from station import derive
+from station.metrology.flags import Flag
 from station.metrology.quarters import quarters
 from station.metrology.samples import Samples, State
 from station.metrology.units import DAY, POLLUTANTS, QUARTER
@@ -69,6 +70,30 @@ def step_by_step(folder, seed, days, strides):
 @pytest.mark.parametrize(("seed", "days"), [(1, 1), (2, 2), (5, 20)])
 def test_values_made_step_by_step_are_those_made_at_once(tmp_path, seed, days):
     assert step_by_step(tmp_path, seed, days, [1, 2, 11] if days < 20 else [1, 300]) >> 22
+
+
+@pytest.mark.parametrize(
+    ("no", "no2", "flag"),
+    [(210, 15, Flag.GAS_ON), (0.1, 50, Flag.UNUSUAL_LEVEL), (0.4, 0, Flag.UNUSUAL_LEVEL)],
+    ids=["half span gas", "no NO", "no signal"],
+)
+def test_a_fault_in_wandering_air_is_remembered_for_days(tmp_path, no, no2, flag):
+    minutes = np.arange(2 * DAY // STEP_S) * STEP_S / 60
+    air, state = np.array([[20.0], [50.0]]).repeat(len(minutes), axis=1), np.zeros(len(minutes), int)
+    air[:, 50:60], state[50:60] = 400, State.CHECK
+    began = 60 if flag is Flag.GAS_ON else 100
+    air[:, began:] = np.outer([no, no + no2], 1 + 0.4 * np.sin(np.arange(len(minutes) - began) / 20) ** 2)
+    air += np.random.default_rng(1).normal(0, 0.1, air.shape)
+    samples = Samples.of((T0 + minutes * 60) * 1000, STEP_S * 1000, *air, state=state)
+    with operations(write_config(tmp_path), lambda: T0 + 2 * DAY) as ops:
+        ops.adopt_settings("nox1", [])
+        ops.store.samples.add("nox1", 0, samples)
+        ops.store.progress.cover("nox1", T0, T0 + 2 * DAY)
+        for end in (T0 + DAY, T0 + 2 * DAY):
+            derive.close(ops.store, "nox1", end)
+            ops.refresh()
+        assert_as_from_scratch(ops, samples, end)
+        assert ops.store.values.series("nox1", "quarter", T0, end)["no2"].flags[-1] & flag
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import numpy as np
 
 from station.metrology import events as ev
 from station.metrology._measures import SUBSTANCES
-from station.metrology._screening import figures, gas, pair, stillness
+from station.metrology._screening import figures, gas, makeup, pair, stillness
 from station.metrology._screening.signal import LONGEST_S, TEST_GAS, UNFIT, Signal, previous
 from station.metrology.flags import Flag
 from station.metrology.history import History
@@ -73,7 +73,7 @@ def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> 
         whole = np.zeros(len(among), np.bool_)
         if rule not in limits.off and mask.any():
             whole[among] = mask
-            caught[rule] = whole
+            caught[rule] = whole | caught.get(rule, False)
         return whole
 
     present, sampling = ~np.isnan(signal.size), signal.sampling
@@ -93,6 +93,10 @@ def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> 
     seen = sound | (((signal.state & TEST_GAS) != 0) & present & ~wild)
     tail, gas_on = gas.not_back(signal[seen], since[seen], method)
     purging = put("tail", seen, tail) | put("gas_on", seen, gas_on) | (since < method.purge_s)
+
+    if method.kind.has_converter:
+        settled = sound & ~purging
+        put("unusual_level", settled, makeup.unlike_air(signal[settled], limits))
 
     scaled = sampling & ~blank & ~purging
     if wild.any():
@@ -124,7 +128,8 @@ def _methods(history: History) -> list[Method]:
 def ahead_s(history: History) -> float:
     """How far back in time a sample can change the flags of others."""
     return QUARTER + max(
-        max(m.stuck_after, m.screening.sum_after, m.screening.unusual_after) for m in _methods(history)
+        max(m.stuck_after, m.screening.sum_after, m.screening.unusual_after, m.screening.gas_on_after)
+        for m in _methods(history)
     )
 
 
@@ -172,6 +177,7 @@ def suffices(samples: Samples, since: float, start: float, history: History) -> 
             ).any()
             and all(stillness.moves(c)[1:].any() or np.isnan(c).all() for c in air.channels)
             and gas.surely_back(air, np.diff(checks, prepend=0) > 0, limits)
+            and (not history.kind.has_converter or (makeup.surely_ended(air) and gas.surely_unmixed(air)))
         ):
             return False
     return True

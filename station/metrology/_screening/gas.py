@@ -21,6 +21,7 @@ ZERO_GAS_PPB, SPAN_GAS_PPB = 3.0, 40.0  # a level between these is no test gas
 _SURELY_GAS_PPB = 100.0  # where nothing is known of the air
 _DISTINCT_PPB, _DISTINCT_SHARE = 4.0, 0.2  # a gas nearer than this to the air cannot be told from it
 _ALIKE = 0.15
+_MIXED_S = 5 * MINUTE  # how long readings must look like air mixed with the gas
 _COARSEST_MINUTES = 5  # a fall between readings further apart says nothing of the later one
 _SLOWEST = 0.05  # the share of what is left that a tail loses in a minute; air that clears is slower
 
@@ -67,19 +68,23 @@ def not_back(signal: Signal, since: Floats, method: Method) -> tuple[Bools, Bool
     )
     edges = [*np.flatnonzero(gas != previous(gas)).tolist(), len(t)]
     air_t, air_ppb = t[purged], ppb.compress(purged, axis=1)
-    air, still_on = _Air(None, 0), False
+    air, still_on, floor = _Air(None, 0), False, None
     for start, back, end in zip(edges[::2], edges[1::2], edges[2::2], strict=False):
         still_on &= bool(t[start] - air.hidden < LONGEST_S)
         if not still_on:
             air = _Air(_air_before(t[start], air_t, air_ppb), t[start])
         levels = list(_levels(ppb[:, start:back], air.ppb, limits))
+        if method.kind.has_converter and not (still_on and floor):
+            first = purged[back:end] & (since[back:end] < max(limits.gas_on_after, method.purge_s + AIR_S))
+            floor = _mixed(t[back:end][first], ppb[:, back:end][:, first], air.ppb, levels)
         late = since[back:end] >= max(limits.gas_on_after, method.purge_s)
         due = back + int(late.argmax())
-        if late.any() and not any(_near(ppb[:, due - 1 : due + 1], *level).any() for level in levels):
+        stays = floor or any(_near(ppb[:, due - 1 : due + 1], *level).any() for level in levels)
+        if late.any() and not stays:
             end = min(end, int(np.searchsorted(t, t[due] + LONGEST_TAIL_S)))  # the rest is air
         after, late, at_gas = slice(back, end), late[: end - back], np.zeros(end - back, np.bool_)
-        for level, width in levels:
-            near = _near(ppb[:, after], level, width)
+        nears = [_near(ppb[:, after], level, width) for level, width in levels]
+        for near in [*nears, ppb[0, after] >= floor] if floor else nears:
             stayed = np.logical_and.accumulate(
                 near | previous(near) | ~late
             )  # one stray reading is no return
@@ -117,6 +122,29 @@ def _levels(gas: Floats, air: Floats | None, limits: Screening) -> Iterator[tupl
         gap = size * (size >= _SURELY_GAS_PPB) if air is None else np.abs(level - air).max()
         if gap > max(_DISTINCT_PPB, _DISTINCT_SHARE * size) and not ZERO_GAS_PPB < size < SPAN_GAS_PPB:
             yield level, min(band(size, limits), _DISTINCT_SHARE * gap)
+
+
+def _mixed(t: Floats, ppb: Floats, air: Floats | None, levels: list[tuple[Floats, float]]) -> float | None:
+    """Where these first readings are of air mixed with NO gas, the NO that they cannot fall under.
+
+    An episode that raises NO so far raises NO2 too. The gas has none, and dilutes what the air has.
+    """
+    if air is None or not len(t) or t[-1] - t[0] < _MIXED_S:
+        return None
+    rise, no2 = float(ppb[0].min() - air[0]), np.median(ppb[1] - ppb[0])
+    for (no, nox), _ in levels:
+        if rise >= SPAN_GAS_PPB and no - air[0] > rise and abs(nox - no) < _ALIKE * no:
+            share, before = rise / (no - air[0]), air[1] - air[0]
+            # The air's own NO2 has moved since, so it may be diluted by half as much, or be half as large.
+            if (1 - share) * before / 2 - 1 <= no2 - share * (nox - no) <= (1 - share / 2) * before:
+                return rise / 2
+    return None
+
+
+def surely_unmixed(signal: Signal) -> bool:
+    """Whether two readings in a row have less NO than any mixture that is known for one."""
+    low = ~(signal.channels[0] >= SPAN_GAS_PPB / 2)
+    return bool((low & previous(low)).any())
 
 
 def _falling(t: Floats, ppb: Floats, air: Floats | None, limits: Screening) -> Bools:

@@ -49,6 +49,18 @@ async def test_a_fault_that_the_calibrator_does_not_report_corrects_nothing(
     assert h.values("quarter")[-1]["value_ppb"] == approx(30)
 
 
+@pytest.mark.parametrize(("zero_gas", "verdict"), [((0.5, 3.5), "fail"), ((0, 0), "pass")])
+async def test_a_zero_valve_that_gives_country_air_corrects_nothing(tmp_path, zero_gas, verdict):
+    settings = ideal(zero_no_ppb=zero_gas[0], zero_no2_ppb=zero_gas[1])
+    async with hut(tmp_path, air=ConstantAir(0.5, 3.5), settings=settings) as h, h.running() as station:
+        await h.clock.advance(20)
+        await station.act("check", {"check": "calibration", "source": "valves"})
+        result = (await h.result(station)).fact
+        await h.clock.advance(1500)
+    assert result.verdict == verdict and ("like the air" in "".join(result.findings)) == (verdict == "fail")
+    assert h.values("quarter")[-1]["value_ppb"] == approx(3.5)
+
+
 @pytest.mark.parametrize(
     ("source", "presses", "verdict"),
     [

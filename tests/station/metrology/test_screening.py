@@ -92,6 +92,15 @@ FAULTS = {
     "frozen from the start": (Air().put(0, 70, 20, 130), "stuck", (0, 70)),
     "NO frozen": (Air().put(0, 200, no=20), "stuck", (0, 200)),
     "no NO from the start": (Air().put(0, 200, no=0), "stuck", (0, 200)),
+    "both channels read NOx": (Air().put(100, 200, 50, noisy=True), "unusual_level", (100, 200)),
+    "a cylinder by hand": (Air().put(100, 130, 400, 404, noisy=True), "unusual_level", (100, 130)),
+    "only an offset": (Air().put(100, 300, 0.4, 0.4, noisy=True), "unusual_level", (100, 300)),
+    "NO only noise": (Air().put(100, 300, no=0.1, noisy=True), "unusual_level", (100, 300)),
+    "NO only noise as a plume ends": (
+        Air().put(99, 100, 60, 100).put(100, 300, no=0.1, noisy=True),
+        "unusual_level",
+        (100, 300),
+    ),
     "swapped": (Air().put(100, 200, 50, 20, noisy=True), "swapped", (100, 200)),
 }
 
@@ -124,6 +133,14 @@ def test_a_valve_that_sticks_is_gas_on_after_a_quarter_of_an_hour(gas):
     assert air.found() == {"purge": (60, 75), "gas_on": (75, 201)}
 
 
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_a_valve_that_half_closes_is_gas_on_through_the_next_check(share):
+    no, nox = ((1 - share) * ppb + share * 700 for ppb in (20, 50))
+    found = Air().check().put(60, 300, no, nox, noisy=True).check(200).found()
+    assert found["gas_on"] == [*range(75, 200), *range(220, 301)]
+    assert found["purge"] == [*range(60, 75), 220, 221]
+
+
 def test_it_is_still_gas_after_the_next_check():
     found = Air().check().put(60, 360, 700, 700, noisy=True).check(200).found()
     assert found["gas_on"] == [*range(75, 200), *range(220, 360)]
@@ -143,6 +160,10 @@ def test_the_purge_lasts_as_long_as_the_tail(seconds):
 @pytest.mark.parametrize("episode", [(20, 270), (300, 550), (650, 900), (150, 400)])
 def test_an_episode_just_after_a_check_is_air(span, episode):
     assert Air().check(span=span).put(60, 360, *episode, noisy=True).found() == {"purge": (60, 62)}
+
+
+def test_an_episode_of_other_air_is_no_mixture_with_the_gas():
+    assert Air(1, 90).check().put(60, 360, 70, 100, noisy=True).found() == {"purge": (60, 62)}
 
 
 def test_an_episode_that_clears_is_no_tail():
@@ -166,6 +187,9 @@ ODD_AIR = {
     "no NO all night": Air(3, 25)
     .put(100, 360, 0, 22 + np.sin(MINUTES[100:]))
     .put(70, 100, no=MINUTES[:30] % 2),
+    "air that clears over an hour": Air(0.1, 0.5).put(0, 60, *np.geomspace((20, 50), (0.1, 0.5), 60).T),
+    "ozone that takes the NO": Air(0.1, 30).put(0, 20, no=np.geomspace(20, 0.1, 20)),
+    "a wind that turns": Air().put(100, 360, 0.3, 12, noisy=True),
     "a reading of 999": Air(700, 990).put(100, 101, nox=999),
     "an own NO2 that lags": own_no2(30 + 9 * np.sin(MINUTES[:30])),
 }
