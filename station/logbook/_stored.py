@@ -13,13 +13,14 @@ from station._steps import procedures
 from station._steps.procedures import Measured, Step
 from station._steps.readings import Trace, Window, has_figures
 from station.errors import InputError
+from station.logbook import _surroundings
 from station.logbook.entering import built, in_the_past
 from station.logbook.results import Entry
 from station.metrology import _proof
 from station.metrology import events as ev
 from station.metrology.flags import EXCLUSIONS
 from station.metrology.samples import Polled, Samples, State
-from station.metrology.spans import Span, difference
+from station.metrology.spans import Span, difference, union
 from station.metrology.units import HOUR, Pollutant
 from station.times import iso, parse_time
 
@@ -45,7 +46,7 @@ def calibration(
     # An entered calibration is applied at once, so nobody would be asked to accept a doubtful gas.
     doubts = list(_proof.odd(fact.left or fact.found, fact.found.channels, gas, analyser.limits))
     for state in filter(None, (fact.found, fact.left)):
-        doubts += _proof.tainted(state, gas, None, analyser.limits)
+        doubts += _proof.tainted(state, gas, fact.air, analyser.limits)
     if doubts:
         raise InputError(f"{doubts[0]}. Nothing was recorded. To apply it all the same, enter its figures.")
     return test.record(gas_percent=gas_percent or fact.gas_percent)
@@ -76,10 +77,12 @@ class _Test:
         self._start, self._end = min(self._spans)[0], in_the_past(entry.ops, max(self._spans)[1], 0)
         self._history = entry.ops.history(entry.analyser)
         self._channels = self._history.kind.channels
-        samples = entry.ops.store.samples.read(entry.analyser, self._start, self._end, self._history.imports)
+        wide = (self._start - MOST_S, self._end + MOST_S)
+        samples = entry.ops.store.samples.read(entry.analyser, *wide, self._history.imports)
         self._samples = samples[samples.state & State.DOUBLED.value == 0]
         self._windows = [self._window(*one) for one in zip(steps, self._spans, strict=True)]
-        measured = [Measured(window.series, window.gas_ppb) for window in self._windows]
+        air = _surroundings.air(self._samples, (self._start, self._end), self._channels)
+        measured = [Measured(window.series, window.gas_ppb, air) for window in self._windows]
         self.fact = procedure.judge(measured, self._history, self._end)
         if self.fact.verdict == ev.Verdict.NONE:
             raise _refusal("; ".join(self.fact.findings))
@@ -87,21 +90,26 @@ class _Test:
     def record(self, **fields: object) -> ev.Event[ev.Result]:
         """Test gas that passed for air is invalidated with it."""
         entry, trace = self._entry, Trace(self._channels)
-        for poll in _polls(self._samples, self._channels):
+        for poll in _polls(self._samples.between(self._start, self._end), self._channels):
             trace.add(poll)
         detail = {"steps": [window.record(math.inf) for window in self._windows], "trace": trace.record()}
         fact = built(type(self.fact), **self.fact.model_dump() | fields | {"reason": entry.reason})
         with entry.ops.store.writing():
             event = entry.ops.record(entry.analyser, fact, self._end, entry.by, detail)
-            if self._passed_for_air():
-                end = self._end + self._history.method_at(self._end).purge_s
-                gas = ev.Invalidation(start=self._start, end=end, reason=f"the test gas of event {event.id}")
+            method = self._history.method_at(self._end)
+            flows = [
+                _surroundings.flowed(self._samples, span, window.series.mean, method)
+                for span, window in zip(self._spans, self._windows, strict=True)
+            ]
+            if self._passed_for_air(flows):
+                start, end = min(flows)[0], max(end for _, end in flows) + method.purge_s
+                gas = ev.Invalidation(start=start, end=end, reason=f"the test gas of event {event.id}")
                 entry.ops.record(entry.analyser, gas, by=entry.by)
         return event
 
-    def _passed_for_air(self) -> bool:
-        windows = self._history.windows_in(self._start, self._end)
-        open_time = difference(self._spans, [(w.start, w.end) for w in windows if w.flag.value & EXCLUSIONS])
+    def _passed_for_air(self, flows: list[Span]) -> bool:
+        windows = self._history.windows_in(min(flows)[0], max(end for _, end in flows))
+        open_time = difference(union(flows), [(w.start, w.end) for w in windows if w.flag.value & EXCLUSIONS])
         marked = (MODES | State.CHECK | State.SERVICE).value
         return any((self._samples.between(*span).state & marked == 0).any() for span in open_time)
 

@@ -40,7 +40,9 @@ def _verdict(failures: Sequence[str]) -> Verdict:
 def _judged(fact: _R, verdict: Verdict, findings: Sequence[str], **figures: object) -> _R:
     """The warning about its response time is part of what was measured, and stays."""
     warnings = [text for text in fact.findings if fact.response_s and text.startswith("warning:")]
-    return fact.model_copy(update={"verdict": verdict, "findings": (*findings, *warnings), **figures})
+    return fact.model_copy(
+        update={"verdict": verdict, "findings": tuple(dict.fromkeys((*findings, *warnings))), **figures}
+    )
 
 
 def judged_zero_span(
@@ -173,4 +175,4 @@ def judged_calibration(
             failures.append(f"{what} is {figure / per:.2f} {unit} (limit {limit / per:g})")
     if failures and fact.left and fact.started is not None:
         failures.append("the analyser was adjusted, so it is uncalibrated until this is accepted or repeated")
-    return _judged(fact, _verdict(failures), failures)
+    return _judged(fact, _verdict(failures), [*failures, *_proof.impure(states[-1], limits)])

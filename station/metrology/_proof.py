@@ -139,6 +139,17 @@ def tainted(response: ev.Response, gas_ppb: float, air: Figures | None, limits: 
         )
 
 
+def impure(response: ev.Response, limits: Limits) -> Iterator[str]:
+    """Only a warning: NO2 in the gas looks like the unequal gains that a calibration is to correct."""
+    if isinstance(response.span, ev.Pair):
+        excess = round((1 - _net(response, "no") / _net(response, "nox")) * 100, 9)
+        if excess > limits.channel_difference_percent:
+            yield (
+                f"warning: NO read {excess:.1f} % less than NOx on the calibration gas. If the cylinder "
+                "holds NO2, this makes NO too high and NO2 too low: retract it, and calibrate with another"
+            )
+
+
 def spent(moved: Mapping[Pollutant, float], limits: Limits) -> Iterator[str]:
     """A hint for a check whose zeros have moved by these amounts."""
     if (

@@ -47,6 +47,45 @@ def test_gas_given_in_maintenance_needs_no_invalidation(hut):
     assert result["verdict"] == "pass" and not hut.do("log --kind invalidation")
 
 
+def logged(tmp_path, cli, gases):
+    """Twenty minutes of each mixture of NO and NO2, read by a perfect analyser."""
+    hut = Kept(tmp_path, cli, 'response_time = "60s"')
+    no, no2 = np.repeat(gases, 40, axis=0).T
+    noise = np.random.default_rng(1).normal(0, 0.05, (2, len(no)))
+    hut.take(DAY_1, len(no), "30s", no=no + noise[0], nox=no + no2 + noise[1])
+    return hut
+
+
+def test_gas_that_flowed_before_and_after_the_steps_is_no_air(tmp_path, cli):
+    hut = logged(tmp_path, cli, [AIR, AIR, (0, 0), (0, 0), (400, 0), (400, 0), (400, 0), AIR, AIR, AIR])
+    assert hut.do(f"record calibration --gas 400 {steps(3, 4)}")["verdict"] == "pass"
+    quarters = hut.values("quarter", "no2")
+    assert quarters.valid.tolist()[:13] == [True] * 2 + [False] * 8 + [True] * 3
+    assert quarters.value_ppb[quarters.valid].tolist() == approx([30] * 5, abs=0.1)
+
+
+def test_clean_air_is_not_taken_for_zero_gas_that_flowed_on(tmp_path, cli):
+    hut = logged(tmp_path, cli, [(0.1, 0.8)] * 6 + [(0, 0), (400, 0), (0.1, 0.8)])
+    assert hut.do(f"record calibration --gas 400 {steps(6, 7)}")["verdict"] == "pass"
+    assert hut.values("quarter", "no2").valid.iloc[:8].all()
+
+
+def test_a_zero_step_that_holds_only_air_records_nothing(tmp_path, cli):
+    hut = logged(tmp_path, cli, [(5, 3.5)] * 3 + [(400, 0), (5, 3.5)])
+    result = hut.run(f"record calibration --gas 400 {steps(2, 3)}")
+    assert result.status == 2 and "air" in result.err and not hut.do("log --kind calibration")
+
+
+@pytest.mark.parametrize(("gas", "warned"), [((352, 48), True), ((396, 4), False)])
+def test_a_cylinder_that_may_hold_no2_is_named(tmp_path, cli, gas, warned):
+    hut = logged(tmp_path, cli, [AIR, (0, 0), gas, AIR])
+    result = hut.do(f"record calibration --gas 400 {steps(1, 2)}")
+    assert result["verdict"] == "pass"
+    assert (
+        ("NO read 12.0 % less than NOx" in "".join(result["findings"])) == warned == bool(result["findings"])
+    )
+
+
 def test_wrong_times_and_doubtful_gases_record_nothing(hut):
     for line, words in (
         (f"calibration --gas 400 {steps(2, 1)}", "not swapped"),
