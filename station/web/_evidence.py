@@ -54,7 +54,7 @@ class _Bins:
 
 
 def _raw(ops: Operations, analyser: AnalyserConfig, start: int, end: int, step_s: int) -> dict[str, Any]:
-    """Not adjusted, and whatever gas was on. An imported mean stands at its middle. A day is read at a time."""
+    """Not adjusted, whatever gas was on, and read a day at a time. An imported mean stands at its middle."""
     samples, imports, kind = ops.store.samples, ops.history(analyser.id).imports, analyser.kind
     bins = {pollutant: _Bins((end - start) // step_s) for pollutant in kind.pollutants}
     gap_s = float(step_s)

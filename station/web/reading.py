@@ -35,9 +35,10 @@ from station.web.query import Query
 from station.web.values import values
 
 MOST_ENTRIES = 5000
+_DESCRIBED = ("label", "unit", "gas_unit", "per_gas_unit", "statistics")  # of each pollutant
 MOST_REVIEWED_S = 400 * DAY
 # A year's explanation reads every sample of the year, which is too much to offer to anyone who asks.
-_EXPLAINED: tuple[Period, ...] = ("quarter", "hour", "day")
+_EXPLAINED: tuple[Period, ...] = ("quarter", "hour", "day", "day-8h")
 
 
 class Reading:
@@ -73,8 +74,7 @@ class Reading:
                 "read_only": self._access.read_only,
                 "named_users": bool(self._config.web.users),
                 "pollutants": {
-                    name: {"label": one.label, "unit": one.unit, "gas_unit": one.gas_unit}
-                    for name, one in SUBSTANCES.items()
+                    name: {key: getattr(one, key) for key in _DESCRIBED} for name, one in SUBSTANCES.items()
                 },
                 "analysers": list(map(self._outline, self._config.analysers)),
                 "flags": {

@@ -22,8 +22,8 @@ from station.metrology.spans import overlapping, union
 from station.metrology.units import COVERAGE_FACTOR, DAY, MINUTE
 from station.operations import Operations
 
-Step = Literal["minute", "quarter", "hour", "day"]
-STEPS: tuple[Step, ...] = ("minute", "quarter", "hour", "day")
+Step = Literal["minute", "quarter", "hour", "day", "day-8h"]
+STEPS: tuple[Step, ...] = ("minute", "quarter", "hour", "day", "day-8h")
 MOST_POINTS = 10_000
 LONGEST_MINUTES_S = 2 * DAY
 _BLOCK_POINTS = 240

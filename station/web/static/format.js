@@ -3,15 +3,14 @@
 export const MINUTE = 60;
 export const HOUR = 3600;
 export const DAY = 86400;
-export const UNIT = "µg/m³";
-export const POLLUTANTS = { no2: "NO₂", no: "NO", nox: "NOx" };
 export const CHECKS = {
   "zero-span": "Zero and span",
   calibration: "Calibration",
   converter: "Converter test",
   "lack-of-fit": "Lack of fit",
 };
-export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const MONTH_NAMES = "January February March April May June July August September October November December".split(" ");
+export const MONTHS = MONTH_NAMES.map((name) => name.slice(0, 3));
 export const zone = { offset: 0 };
 
 export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
@@ -29,6 +28,9 @@ export function day(time, withYear = false) {
   const [year, month, date] = local(time).slice(0, 10).split("-").map(Number);
   return `${date} ${MONTHS[month - 1]}${withYear ? ` ${year}` : ""}`;
 }
+
+/** From 2026-03 to March 2026. A year alone stays as it is. */
+export const monthName = (key) => `${MONTH_NAMES[key.slice(5, 7) - 1] ?? ""} ${key.slice(0, 4)}`.trim();
 
 export const moment = (time, withYear = false) => `${day(time, withYear)} ${clock(time)}`;
 
@@ -66,21 +68,32 @@ export function number(value, decimals = 1) {
 
 export const signed = (value, decimals = 1) => (value > 0 ? "+" : "") + number(value, decimals);
 
-export const measured = (value, uncertainty) =>
-  number(value) + (uncertainty == null ? "" : ` ± ${number(uncertainty)}`);
+const FORMULAS = { "ug/m3": "µg/m³", "mg/m3": "mg/m³", NO2: "NO₂", O3: "O₃", SO2: "SO₂" };
 
-export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").replace(/\b(no2?|co2|nh3|h2o)\b(?! value)/g, (gas) => gas.toUpperCase());
+export const typeset = (text) => text.replace(/\b([um]g\/m3|NO2|O3|SO2)\b/g, (found) => FORMULAS[found]);
+
+export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").replace(/\b(no2?|co2?|so2|o3|nh3|h2o)\b(?! value)/g, (gas) => gas.toUpperCase());
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-const UNITS = { lpm: "l/min", mmhg: "mmHg", kpa: "kPa", hpa: "hPa", c: "°C", v: "V", mv: "mV", percent: "%", ppb: "ppb" };
+const UNITS = { lpm: "l/min", mmhg: "mmHg", kpa: "kPa", hpa: "hPa", c: "°C", v: "V", mv: "mV", percent: "%", ppb: "ppb", ms: "m/s", deg: "°", hz: "Hz" };
 
-/** A diagnostic's name ends in its unit. Gives [name, figure]. */
-export function diagnostic([key, value]) {
+/** A diagnostic's key ends in its unit. Gives [name, unit]. */
+export function diagnosticName(key) {
   const [, name, unit] = key.match(/^(.+)_([a-z]+)$/) ?? [];
-  const figure = number(value, Math.abs(value) < 10 ? 2 : 1);
   const label = (text) => sentence(words(text)).replace(/^Pmt/, "PMT");
-  return Object.hasOwn(UNITS, unit) ? [label(name), `${figure} ${UNITS[unit]}`] : [label(key), figure];
+  return Object.hasOwn(UNITS, unit) ? [label(name), UNITS[unit]] : [label(key), ""];
 }
+
+/** Gives [name, figure]. */
+export function diagnostic([key, value]) {
+  const [name, unit] = diagnosticName(key);
+  return [name, `${number(value, Math.abs(value) < 10 ? 2 : 1)} ${unit}`.trim()];
+}
+
+/** Rounded down, so that 100 % means all. */
+export const share = (part, whole) => (whole ? `${Math.floor((100 * part) / whole)} %` : "–");
+
+export const sum = (numbers) => numbers.reduce((total, one) => total + one, 0);
 
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;

@@ -1,30 +1,35 @@
 // The frame of the page: its bar, its theme, and the screen that the address names.
 
+import { session } from "./api.js";
 import { h, update } from "./dom.js";
 import { day, duration, local, moment, zoneName } from "./format.js";
-import { empty, segments, sign } from "./parts.js";
+import { card, empty, segments, sign } from "./parts.js";
 import { go, link, place } from "./place.js";
+import { reviewScreen } from "./review/review.js";
 import { dataScreen } from "./screens/data.js";
 import { overall } from "./screens/health.js";
 import { nowScreen } from "./screens/now.js";
 import { qualityScreen } from "./screens/quality.js";
 import { workScreen } from "./screens/work.js";
-import { logIn, logOut, session } from "./session.js";
+import { logIn, logOut } from "./session.js";
 import { follow, station } from "./station.js";
 
 // A screen is made for one analyser, and gives its elements and a function that brings them up to date.
+// It may have `keys`: a function for each letter.
 const SCREENS = {
   now: ["Now", nowScreen],
   data: ["Data", dataScreen],
+  review: ["Review", reviewScreen],
   quality: ["Quality", qualityScreen],
   work: ["Work", workScreen],
 };
-const MOST_LETTERS = 12; // of all analysers' ids, for each to get a button
+const MOST_LETTERS = 14; // of all analysers' ids, for each to get a button
 const part = (id) => document.getElementById(id);
 let shown = {};
 
 function render() {
   showSilence();
+  if (station.locked) return showLock();
   if (!station.status) return;
   const { screen, options, analyser } = place();
   const name = Object.hasOwn(SCREENS, screen) ? screen : "now";
@@ -37,6 +42,22 @@ function render() {
   }
   update(part("chooser"), name !== "now" && station.about.analysers.length > 1 && chooseAnalyser(analyser));
   shown.refresh(options);
+}
+
+function showLock() {
+  if (shown.key === "locked") return;
+  shown = { key: "locked" };
+  for (const id of ["screens", "chooser", "clock", "who"]) part(id).replaceChildren();
+  const button = h("div", {}, h("button", { class: "primary", onclick: logIn }, "Log in"));
+  part("screen").replaceChildren(card("Please log in", null, h("p", {}, "This station shows its data only to people who have logged in."), button));
+}
+
+function press(event) {
+  const busy = event.ctrlKey || event.metaKey || event.altKey || event.repeat || document.querySelector("dialog[open]") || event.target.matches("input, textarea, select");
+  const action = !busy && shown.keys?.[event.key.toLowerCase()];
+  if (!action) return;
+  event.preventDefault();
+  action();
 }
 
 function showSilence() {
@@ -59,7 +80,7 @@ function showBar(name, analyser) {
   update(part("clock"), date, time.slice(11, 16), second, " ", zoneName());
   const who = session()?.name;
   const text = who ? ["Log out", h("span", { class: "wordy" }, ` ${who}`)] : station.about.read_only ? "Read-only" : "Log in";
-  update(part("who"), h("button", { onclick: who ? logOut : logIn }, text));
+  update(part("who"), h("button", { onclick: who ? logOut : logIn, title: who && `Logged in as a ${session().role}` }, text));
 }
 
 function chooseAnalyser(chosen) {
@@ -84,4 +105,5 @@ function setUpTheme() {
 
 setUpTheme();
 addEventListener("hashchange", render);
+addEventListener("keydown", press);
 follow(render);

@@ -43,11 +43,13 @@ export const facts = (pairs) =>
 export const tags = (flags) =>
   flags.map((flag) => h("span", { class: "tag", title: station.about.flags[flag]?.meaning }, words(flag)));
 
+export const button = (text, onclick, attributes = {}) => h("button", { onclick, ...attributes }, text);
+
 /** The columns from `numbersFrom` on are aligned right. */
 export function table(headers, rows, numbersFrom = headers.length) {
   const row = (tag, cells) => h("tr", {}, cells.map((cell, i) => h(tag, { class: i >= numbersFrom && "number" }, cell)));
   const body = h("tbody", {}, rows.map((cells) => row("td", cells)));
-  return h("div", { class: "scroll" }, h("table", {}, h("thead", {}, row("th", headers)), body));
+  return h("table", {}, h("thead", {}, row("th", headers)), body);
 }
 
 export const segments = (label, choices, chosen, choose) =>

@@ -1,27 +1,15 @@
-// The technician's session, which lasts as long as the tab.
+// Logging in and out, and acting under one's name.
 
-import { Refused, post } from "./api.js";
+import { Refused, keepSession, post, session } from "./api.js";
 import { dialog, field, form, toast } from "./dialogs.js";
 import { h } from "./dom.js";
 import { refresh, station } from "./station.js";
 
-const KEY = `session ${location.pathname}`;
-
-export const session = () => JSON.parse(sessionStorage.getItem(KEY));
-
 export const readOnlyAdvice = () =>
-  h(
-    "p",
-    {},
-    "This station is read-only. To allow actions, run ",
-    h("code", {}, "station password"),
-    ", put the line that it prints under ",
-    h("code", {}, "[web]"),
-    " in the configuration, and restart the station.",
-  );
+  h("p", {}, "This station is read-only, because it has no password yet. Ask whoever installed it to set one. The manual explains how, under “Who may act”.");
 
 export async function logIn() {
-  if (station.about.read_only) {
+  if (station.about?.read_only) {
     dialog("Read-only", readOnlyAdvice());
     return false;
   }
@@ -34,31 +22,29 @@ export async function logIn() {
     ],
     verb: "Log in",
     async submit(values) {
-      sessionStorage.setItem(KEY, JSON.stringify(await post("login", values)));
+      keepSession(await post("login", values));
       refresh();
     },
   });
 }
 
 export async function logOut() {
-  const ended = session()?.session;
-  sessionStorage.removeItem(KEY);
+  await post("logout", {}).catch((error) => toast(error.message));
+  keepSession(null);
   refresh();
-  await post("logout", {}, ended).catch((error) => toast(error.message));
 }
 
 export const loggedIn = async () => Boolean(session()) || logIn();
 
 /** Asks for the password again if the session has ended meanwhile. */
-export async function act(action, request) {
+export async function signed(route, request) {
   if (!(await loggedIn())) throw new Refused("nothing was done, since you are not logged in.");
   try {
-    return await post(`actions/${action}`, request, session().session);
+    return await post(route, request);
   } catch (error) {
     if (error.status !== 401) throw error;
-    sessionStorage.removeItem(KEY);
-    return await act(action, request);
-  } finally {
-    refresh();
+    return await signed(route, request);
   }
 }
+
+export const act = (action, request) => signed(`actions/${action}`, request).finally(refresh);

@@ -1,13 +1,14 @@
 // What the station last said, kept fresh. "Now" is the station's, which may be a simulated one.
 
 import { get } from "./api.js";
-import { seconds, sentence, zone } from "./format.js";
+import { seconds, zone } from "./format.js";
+import { message } from "./wording.js";
 
 const EVERY_MS = 2000;
 const SILENT_AFTER_MS = 6000;
 const RETRY_MS = 5000;
 
-export const station = { about: null, status: null, now: 0, heard: Date.now(), answering: true };
+export const station = { about: null, status: null, now: 0, heard: Date.now(), answering: true, locked: false };
 
 let onChange, timer;
 
@@ -19,11 +20,12 @@ export function follow(listener) {
 }
 
 export async function refresh() {
-  const status = await ask().catch(() => null);
+  const status = await ask().catch((error) => error);
   clearTimeout(timer);
   timer = setTimeout(() => document.hidden || refresh(), EVERY_MS);
-  if (!status) return;
-  Object.assign(station, { status, now: seconds(status.time), heard: Date.now(), answering: true });
+  const locked = status instanceof Error;
+  if (locked && status.status !== 401) return;
+  Object.assign(station, { locked, heard: Date.now(), answering: true }, !locked && { status, now: seconds(status.time) });
   onChange();
 }
 
@@ -56,7 +58,7 @@ export function feed(route, show, problem) {
     while (wanted.key !== shown) {
       const { key, parameters } = wanted;
       const answer = await get(route, parameters).catch((error) => error);
-      problem.textContent = answer instanceof Error ? sentence(answer.message) : "";
+      problem.textContent = answer instanceof Error ? message(answer.message) : "";
       if (answer instanceof Error) {
         [failed, shown] = [Date.now(), undefined];
         break;

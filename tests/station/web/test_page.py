@@ -1,90 +1,29 @@
 """The page in Chromium, against the whole daemon and a simulated analyser."""
 
-import contextlib
 import dataclasses
 import re
 
 import pandas as pd
 import pytest
-import pytest_asyncio
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from simulators import Condition
 from station.metrology import events as ev
 from tests.support.importing import Hut
 from tests.support.rig import T0, until
-from tests.support.servers import need
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-expect.set_options(timeout=30_000)
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    program = need("chromium")
-    async with (
-        async_playwright() as playwright,
-        await playwright.chromium.launch(executable_path=program) as one,
-    ):
-        yield one
-
-
-class Visitor:
-    def __init__(self, page, web):
-        self.page, self.web, self.dialog = page, web, page.get_by_role("dialog")
-
-    def button(self, name):
-        return self.page.get_by_role("button", name=name, exact=True)
-
-    async def sees(self, *texts, within="main"):
-        for text in texts:
-            await expect(self.page.locator(within)).to_contain_text(text)
-
-    async def waits(self, seconds):
-        """That long on the station's clock, and until the page next asks on the browser's."""
-        await self.web.rig.clock.advance(seconds)
-        await self.page.clock.fast_forward(2000)
-
-    async def fills(self, verb, **fields):
-        for name, text in fields.items():
-            await self.dialog.locator(f"[name={name}]").fill(text)
-        await self.dialog.get_by_role("button", name=verb, exact=True).click()
-
-    async def logs_in(self, name="day shift"):
-        await self.button("Log in").click()
-        await self.fills("Log in", name=name, password=self.web.password)
-        await expect(self.dialog).to_have_count(0)
-
-
-@pytest.fixture
-def visit(browser, site):
-    """Every visit ends by seeing that no script failed and that no request left the station."""
-
-    @contextlib.asynccontextmanager
-    async def opened(screen, seconds=30, **options):
-        errors, addresses = [], []
-        async with (
-            site(seconds, **options) as web,
-            await browser.new_context(timezone_id="Asia/Tokyo") as context,
-        ):
-            page = await context.new_page()
-            page.on("pageerror", lambda error: errors.append(error.stack))
-            page.on("console", lambda line: "Failed to load" in line.text or errors.append(line.text))
-            page.on("request", lambda request: addresses.append(request.url))
-            await page.clock.install()
-            await page.goto(f"{web.url}/#{screen}")
-            yield Visitor(page, web)
-        assert errors == []
-        assert addresses and [one for one in addresses if not one.startswith(f"{web.url}/")] == []
-
-    return opened
 
 
 async def test_now_follows_the_station_and_stale_data_look_stale(visit):
     async with visit("now", 3700, station={"utc_offset": "+01:00"}) as user:
         page, web = user.page, user.web
-        await user.sees("All is well", "Measuring", "Filter change")
+        await user.sees("Needs attention", "nox1: Not calibrated", "Filter change")
         await user.sees("38.2 µg/m³", "Hour to 12:00", "38.2 ± ", within=".tile.no2")
+        await user.logs_in()
+        await user.button("Enter a result: Calibration, nox1").click()
+        await user.fills("Record", gas="400", no_zero="0", no_span="400", nox_zero="0", nox_span="400")
+        await user.sees("All is well", "Measuring")
 
         web.rig.model.set_condition(Condition.NO_FLOW)
         await user.waits(20)
@@ -176,7 +115,8 @@ async def test_data_are_explained_invalidated_and_downloaded(visit):
         page, chart = user.page, user.page.locator(".chart").first
         await page.goto(f"{page.url}&to=2026-03-01T11:00:00Z")
         await user.sees("1 Mar 2026 11:00–12:00", "4 valid values · their mean 38.2", "hourly limit 200")
-        assert await chart.locator(".band").count() == 1
+        await expect(chart).to_contain_text("↑ hourly limit 200")  # far above, so the axis ends sooner
+        assert await chart.locator(".band").count() == 1 and await chart.locator(".rule").count() == 0
         await user.logs_in()
         await chart.click(position={"x": 0.4 * (await chart.bounding_box())["width"], "y": 100})
         await user.sees("11:15–11:30", "45 of 45", "20.0000 ppb x 1.912 = 38.240", within="dialog")
@@ -245,14 +185,15 @@ async def test_quality_charts_the_checks_and_every_screen_fits_a_phone(visit):
         for screen, text in (
             ("Now", "Outputs"),
             ("Data", "In all"),
+            ("Review", "Sample flow"),
             ("Quality", "Combined"),
             ("Work", "read-only"),
         ):
             await page.locator("nav").get_by_role("link", name=screen).press("Enter")
             await user.sees(text)
-            assert await page.evaluate("document.documentElement.scrollWidth") == 340, screen
+            await user.finds_it_tidy()
         await user.button("Enter maintenance").click()
-        await user.sees("station password", within="dialog")
+        await user.sees("it has no password yet", within="dialog")
 
 
 async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibration_accepted(

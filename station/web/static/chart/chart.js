@@ -1,5 +1,6 @@
 // A chart that can be read point by point, with the pointer or the keys. Beside what draw.js takes, its
-// description has stops: [x, ...] in order, describe(i), and optionally pick(i) and zoom(from, to).
+// description has stops: [x, ...] in order, describe(i), and optionally pick(i) and drag(from, to).
+// The charts of one `group` show each other's cursor.
 
 import { h, svg, update } from "../dom.js";
 import { between, draw, upright } from "./draw.js";
@@ -14,8 +15,10 @@ export class Chart {
   #picture = svg("g");
   #overlay = svg("g");
   #tip = h("div", { class: "tip", "aria-live": "polite" });
+  #group;
 
-  constructor(label, height) {
+  constructor(label, height, group = new Set()) {
+    this.#group = group.add(this);
     this.height = height;
     this.element = h(
       "div",
@@ -24,7 +27,7 @@ export class Chart {
       this.#tip,
     );
     const on = (name, handler) => this.element.addEventListener(name, (event) => this.#drawn && handler(event));
-    on("pointerdown", (event) => event.button || (this.#pressed = this.#pixel(event)));
+    on("pointerdown", (event) => event.button || this.#press(event));
     on("pointermove", (event) => this.#move(this.#pixel(event)));
     on("pointerup", (event) => this.#release(this.#pixel(event)));
     on("click", () => this.#pick());
@@ -37,7 +40,7 @@ export class Chart {
 
   show(chart) {
     this.#chart = chart;
-    this.element.classList.toggle("pickable", Boolean(chart.pick));
+    this.element.classList.toggle("pickable", Boolean(chart.pick ?? chart.drag));
     this.#draw();
   }
 
@@ -45,7 +48,11 @@ export class Chart {
     if (!this.#chart || !this.element.clientWidth) return;
     this.#drawn = draw(this.#chart, this.element.clientWidth, this.height);
     this.#picture.replaceChildren(svg("g", {}, this.#drawn.picture));
-    this.#point(this.#at);
+    if (this.#at !== null) this.#point(this.#at);
+  }
+
+  #echo(at) {
+    if (this.#drawn) update(this.#overlay, at !== undefined && upright("cursor echo", this.#drawn.x(at), this.#drawn.box));
   }
 
   #pixel(event) {
@@ -61,7 +68,13 @@ export class Chart {
     return stops.reduce((best, _, i) => (away(i) < away(best) ? i : best), 0);
   }
 
-  #dragged = (pixel) => this.#chart.zoom && this.#pressed !== null && Math.abs(pixel - this.#pressed) > DRAG_PX;
+  #dragged = (pixel) => this.#chart.drag && this.#pressed !== null && Math.abs(pixel - this.#pressed) > DRAG_PX;
+
+  /** The pointer is held, so that a drag may end outside the chart. */
+  #press(event) {
+    this.#pressed = this.#pixel(event);
+    this.element.setPointerCapture(event.pointerId);
+  }
 
   #move(pixel) {
     if (!this.#dragged(pixel)) return this.#point(this.#drawn.x.invert(pixel));
@@ -74,7 +87,7 @@ export class Chart {
     const span = this.#dragged(pixel) && [pixel, this.#pressed].map(invert).sort((a, b) => a - b);
     this.#pressed = null;
     this.#point(span ? null : invert(pixel));
-    if (span) this.#chart.zoom(...span);
+    if (span) this.#chart.drag(...span);
   }
 
   #leave() {
@@ -100,6 +113,7 @@ export class Chart {
   #point(at) {
     this.#at = at;
     const [index, { x, box }] = [this.#index, this.#drawn];
+    for (const other of this.#group) if (other !== this) other.#echo(this.#chart.stops[index]);
     const pixel = index >= 0 && x(this.#chart.stops[index]);
     update(this.#overlay, index >= 0 && upright("cursor", pixel, box));
     update(this.#tip, index >= 0 && this.#chart.describe(index).map((text, i) => text && h("div", { class: i !== 1 && "soft" }, text)));

@@ -1,13 +1,14 @@
 // A chart's picture, from its description:
 //   x: [from, to], xUnit (else it is time), unit, include: [values that the y axis must reach], nothing: text
-//   lines: [{kind, points: [{x, y, u, mark}], gap, shape, dashed}]; a point with a mark is not joined,
+//   lines: [{kind, points: [{x, y, low, high, mark}], gap, shape, dashed}]; a point with a mark is not joined,
 //     and one that is `first` begins a new run
 //   rules: [{y, label, plain}], shades: [{start, end, label}], events: [{x, label}]
+//   highlights: [{start, end, kind}], lanes: [the names of the rows 0, 1, ..., in place of a y axis]
 
 import { h, svg } from "../dom.js";
 import { numberTicks, padded, scale, timeTicks } from "./scales.js";
 
-const MARGIN = { left: 40, right: 8, top: 20, bottom: 22 };
+const MARGIN = { left: 46, right: 8, top: 20, bottom: 22 };
 const LETTER_PX = 6.4;
 const SHAPES = {
   circle: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
@@ -16,14 +17,17 @@ const SHAPES = {
 };
 
 export function draw(chart, width, height) {
-  const { lines, rules = [], shades = [], events = [], include = [0] } = chart;
+  const { lines, rules = [], shades = [], events = [], highlights = [], include = [0] } = chart;
   const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
-  const values = lines.flatMap((line) => line.points.flatMap(({ y, u }) => [y + (u ?? 0), y]));
-  const range = padded([...values, ...include]);
+  const values = lines.flatMap((line) => line.points.flatMap(({ y, high }) => [high ?? y, y]));
+  const range = chart.lanes ? [-0.6, chart.lanes.length - 0.4] : padded([...values, ...include, ...(values.length || include.some(Boolean) ? [] : [1])]);
   const [x, y] = [scale(chart.x, [box.left, box.right]), scale(range, [box.bottom, box.top])];
   const middle = { x: (box.left + box.right) / 2, y: (box.top + box.bottom) / 2, "text-anchor": "middle" };
+  const inside = (value) => Math.min(Math.max(x(value), box.left), box.right);
+  const [above] = rules.filter((one) => one.y > range[1]).sort((a, b) => a.y - b.y);
   const picture = [
-    spans(shades, events, x, box, box.left + chart.unit.length * LETTER_PX - 34),
+    highlights.filter((one) => one.end > chart.x[0] && one.start < chart.x[1]).map((one) => between(one.kind, inside(one.start), inside(one.end), box)),
+    spans(shades.filter((one) => one.end > chart.x[0] && one.start < chart.x[1]), events, inside, box, box.left + chart.unit.length * (LETTER_PX + 0.5) - 40),
     axes(chart, range, x, y, box),
     // A nested picture cuts off what lies outside the axes.
     svg(
@@ -32,6 +36,7 @@ export function draw(chart, width, height) {
       lines.map((line) => series(line, x, y, box)),
     ),
     rules.filter((one) => one.y >= range[0] && one.y <= range[1]).map((one) => rule(one, y(one.y), box)),
+    above && values.length > 0 && svg("text", { class: "label", x: box.right - 2, y: box.top + 11, "text-anchor": "end" }, `↑ ${above.label}`),
     !values.length && svg("text", { class: "nothing label", ...middle }, chart.nothing),
   ];
   return { picture, x, box };
@@ -47,10 +52,11 @@ export const between = (kind, from, to, box) =>
 function axes(chart, range, x, y, box) {
   const along = (chart.xUnit ? numberTicks : timeTicks)(chart.x, Math.max(3, (box.right - box.left) / 72));
   const room = chart.xUnit ? 44 : 12;
+  const levels = chart.lanes?.map((text, at) => ({ at, text })) ?? numberTicks(range, Math.max(2.5, (box.bottom - box.top) / 26));
   return [
-    svg("text", { x: 0, y: 11 }, chart.unit),
-    numberTicks(range, (box.bottom - box.top) / 26).map(({ at, text }) => [
-      across(at ? "grid" : "axis", y(at), box),
+    svg("text", { class: "unit", x: 0, y: 11 }, chart.unit),
+    levels.map(({ at, text }) => [
+      across(at || chart.lanes ? "grid" : "axis", y(at), box),
       svg("text", { x: box.left - 6, y: y(at) + 4, "text-anchor": "end" }, text),
     ]),
     across("axis", box.bottom, box),
@@ -63,8 +69,7 @@ function axes(chart, range, x, y, box) {
 }
 
 /** Shaded spans and marked moments, named above the axes. The widest get the room first. */
-function spans(shades, events, x, box, freeFrom) {
-  const inside = (value) => Math.min(Math.max(x(value), box.left), box.right);
+function spans(shades, events, inside, box, freeFrom) {
   const placed = [
     ...shades.map(({ start, end, label }) => ({ from: inside(start), to: inside(end), label, shaded: true })),
     ...events.map((event) => ({ from: inside(event.x), to: inside(event.x), label: event.label })),
@@ -101,21 +106,20 @@ function runs(points, gap = Infinity) {
 }
 
 function series({ kind, points, gap, shape, dashed }, x, y, box) {
-  const at = (point, sides = 0, shift = 0) =>
-    `${(x(point.x) + shift).toFixed(1)} ${y(point.y + sides * (point.u ?? 0)).toFixed(1)}`;
+  const at = (point, side = "y", shift = 0) => `${(x(point.x) + shift).toFixed(1)} ${y(point[side] ?? point.y).toFixed(1)}`;
   const path = (name, pieces) => pieces.length > 0 && svg("path", { class: name, d: pieces.join("") });
   const marks = (some, form, r) => some.map((point) => `M${at(point)}${SHAPES[form](r)}`);
   const joined = runs(points, gap);
   const band = (run) =>
     run.length > 1
-      ? `M${run.map((point) => at(point, 1)).join("L")}L${run.map((point) => at(point, -1)).reverse().join("L")}z`
-      : `M${at(run[0], 1, -3)}L${at(run[0], 1, 3)}L${at(run[0], -1, 3)}L${at(run[0], -1, -3)}z`;
+      ? `M${run.map((point) => at(point, "high")).join("L")}L${run.map((point) => at(point, "low")).reverse().join("L")}z`
+      : `M${at(run[0], "high", -3)}L${at(run[0], "high", 3)}L${at(run[0], "low", 3)}L${at(run[0], "low", -3)}z`;
   const dense = points.length > (box.right - box.left) / 2;
   const size = points.length > (box.right - box.left) / 8 ? 1.6 : 2.8;
   return svg(
     "g",
     { class: kind },
-    path("band", joined.filter((run) => run.some((point) => point.u)).map(band)),
+    path("band", joined.filter((run) => run.some((point) => point.high > point.low)).map(band)),
     path(`trace ${dense ? "dense" : ""} ${dashed ? "dashed" : ""}`, joined.map((run) => `M${run.map((point) => at(point)).join("L")}`)),
     path("mark", shape ? marks(joined.flat(), shape, size) : marks(joined.filter((run) => run.length === 1).flat(), "circle", 1.5)),
     path("mark hollow", marks(points.filter((point) => point.mark === "hollow"), shape ?? "circle", dense ? 2 : 3)),
@@ -129,6 +133,8 @@ const SAMPLES = {
   limit: ["rule", "M1 7h18"],
   band: ["band", "M1 2h18v10H1z"],
   shade: ["shade", "M1 0h18v14H1z"],
+  suspect: ["suspect", "M1 0h18v14H1z"],
+  selection: ["selection", "M1 0h18v14H1z"],
   circle: ["mark", `M10 7${SHAPES.circle(2.8)}`],
   square: ["mark", `M10 7${SHAPES.square(2.8)}`],
   hollow: ["mark hollow", `M10 7${SHAPES.circle(3)}`],

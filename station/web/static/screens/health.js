@@ -13,7 +13,7 @@ export function condition(state) {
   if (state.check) return ["busy", CHECKS[state.check.check]];
   if (state.maintenance_since) return ["warning", "Maintenance"];
   const { valid, flags, mode } = state.live;
-  if (valid) return ["good", "Measuring"];
+  if (valid) return flags.includes("uncalibrated") ? ["warning", "Not calibrated"] : ["good", "Measuring"];
   if (flags.includes("analyser_fault")) return ["alarm", "Analyser fault"];
   if (mode !== "sample") return ["warning", `Mode: ${mode}`];
   const reason = flags.find((flag) => station.about.flags[flag].excludes);

@@ -2,23 +2,25 @@
 
 import { Chart } from "../chart/chart.js";
 import { h, update } from "../dom.js";
-import { CHECKS, DAY, HOUR, POLLUTANTS, UNIT, awaited, clock, day, diagnostic, duration, iso, measured, moment, number, relative, seconds, sentence } from "../format.js";
+import { CHECKS, DAY, HOUR, awaited, clock, diagnostic, duration, iso, moment, seconds, sentence } from "../format.js";
+import { amount, kindOf, label, measured, unit } from "../measures.js";
 import { badge, card, facts, heading, item, list, problem, sign, slot, tags } from "../parts.js";
 import { link } from "../place.js";
 import { feed, stateOf, station } from "../station.js";
+import { message, plain } from "../wording.js";
 import { concentrations } from "./concentrations.js";
+import { dueList } from "./due.js";
 import { explain } from "./explain.js";
 import { condition, isStale, overall } from "./health.js";
 
 const QUARTER = HOUR / 4;
 const LEAST_DUE = 5;
 const OUTPUTS = { mqtt: "MQTT", influxdb: "InfluxDB" };
-const DUE = { failed: ["alarm", "Failed"], overdue: ["alarm", "Overdue"], soon: ["warning", "Soon"] };
 
 export function nowScreen() {
   const [summary, due, outputs, sensors, trouble] = [slot(), slot(), slot(), slot(), problem()];
   const analysers = station.about.analysers.map((one) => analyserCard(one.id));
-  const askDue = feed("due", (rows) => update(due, dueList(rows)), trouble);
+  const askDue = feed("due", (rows) => update(due, dueList(rows, LEAST_DUE)), trouble);
   const side = h("div", { class: "stack" }, card("Due", null, trouble, due), card("Outputs", null, outputs), sensors);
   return {
     elements: [summary, h("div", { class: "columns" }, h("div", { class: "stack" }, analysers.map((one) => one.element)), side)],
@@ -37,7 +39,7 @@ function summaryCard() {
   const { tone, title, detail } = overall();
   const worstFirst = station.status.alarms.toSorted((a, b) => a.severity.localeCompare(b.severity));
   const alarm = ({ severity, analyser, text, since }) =>
-    h("li", {}, badge(severity, sentence(severity)), h("div", {}, analyser ? [h("b", {}, analyser), ": ", text] : sentence(text)), h("small", {}, `since ${moment(since)}`));
+    h("li", {}, badge(severity, sentence(severity)), h("div", {}, analyser ? [h("b", {}, analyser), ": ", plain(text)] : message(text)), h("small", {}, `since ${moment(since)}`));
   return h(
     "section",
     { class: `card overall ${tone}` },
@@ -48,8 +50,9 @@ function summaryCard() {
 
 function analyserCard(analyser) {
   const [top, bottom, trouble] = [slot("stack"), slot(), problem()];
-  const chart = new Chart(`NO₂ of ${analyser} in the last 24 hours`, 130);
-  const show = (series, { from, to }) => chart.show({ ...concentrations(series, "no2", [from, to].map(seconds)), unit: "NO₂, 24 h" });
+  const [main] = kindOf(analyser).pollutants;
+  const chart = new Chart(`${label(main)} of ${analyser} in the last 24 hours`, 130);
+  const show = (series, { from, to }) => chart.show({ ...concentrations(series, main, [from, to].map(seconds)), unit: `${label(main)}, 24 h` });
   const ask = feed("series", show, trouble);
   const readings = slot();
   const more = h("details", {}, h("summary", {}, "Diagnostics"), readings);
@@ -63,7 +66,8 @@ function analyserCard(analyser) {
       update(bottom, state.link && facts(particulars(state)));
       update(readings, facts(diagnostics));
       more.hidden = !diagnostics.length || isStale(state);
-      ask({ analyser, period: "quarter", from: iso(to - DAY), to: iso(to) }, station.status.last_seq);
+      const period = state.last_quarter[main]?.value == null ? "hour" : "quarter"; // some instruments give only hours
+      ask({ analyser, period, from: iso(to - DAY), to: iso(to) }, station.status.last_seq);
     },
   };
 }
@@ -78,10 +82,12 @@ function notices(state) {
   if (!state.link) return null;
   if (isStale(state)) {
     const age = state.live ? `Stale: the last reading is from ${moment(state.live.time)}.` : "No reading has arrived yet.";
-    return h("p", { class: "notice alarm" }, h("b", {}, age), state.error && ` ${sentence(state.error)}`);
+    return h("p", { class: "notice alarm" }, h("b", {}, age), state.error && ` ${message(state.error)}`);
   }
-  const { faults, warnings } = state.live;
+  const { faults, warnings, flags } = state.live;
+  const calibrate = h("a", { href: link("work", { analyser: state.id }) }, "Run or enter a calibration");
   return [
+    flags.includes("uncalibrated") && h("p", { class: "notice warning" }, h("b", {}, "No calibration applies, so its values are in doubt. "), calibrate, "."),
     faults.length > 0 && h("p", { class: "notice alarm" }, h("b", {}, "Fault: "), faults.join("; ")),
     warnings.length > 0 && h("p", { class: "notice warning" }, h("b", {}, "Warning: "), warnings.join("; ")),
   ];
@@ -89,16 +95,16 @@ function notices(state) {
 
 function tiles(state) {
   const kind = isStale(state) ? "stale aside" : state.live?.valid ? "" : "aside";
-  const label = isStale(state) ? "stale" : state.live && !state.live.valid && "left out";
-  const tile = ([pollutant, name]) =>
+  const remark = isStale(state) ? "stale" : state.live && !state.live.valid && "left out";
+  const tile = (pollutant) =>
     h(
       "div",
       { class: `tile ${pollutant}` },
-      h("h3", {}, name, " ", label && h("small", {}, label)),
-      state.link && h("p", { class: "reading" }, h("span", {}, number(state.live?.[pollutant])), " ", h("small", {}, UNIT)),
+      h("h3", {}, label(pollutant), " ", remark && h("small", {}, remark)),
+      state.link && h("p", { class: "reading" }, h("span", {}, amount(pollutant, state.live?.[pollutant])), " ", h("small", {}, unit(pollutant))),
       lastHour(state.last_hour[pollutant]),
     );
-  return h("div", { class: `tiles ${kind}` }, Object.entries(POLLUTANTS).map(tile));
+  return h("div", { class: `tiles ${kind}` }, kindOf(state.id).pollutants.map(tile));
 }
 
 function lastHour(record) {
@@ -110,7 +116,7 @@ function lastHour(record) {
     "p",
     { class: "hour" },
     h("small", {}, old ? `Old hour, ${moment(start, true)}` : `Hour to ${clock(end)}`),
-    h("button", { class: "quiet", title: "Explain this value", onclick: open }, valid ? measured(value, uncertainty) : "not valid"),
+    h("button", { class: "quiet", title: "Explain this value", onclick: open }, valid ? measured(pollutant, value, uncertainty) : "not valid"),
   );
 }
 
@@ -118,31 +124,23 @@ function particulars(state) {
   const [next] = Object.entries(state.next_checks).sort((a, b) => seconds(a[1]) - seconds(b[1]));
   const running = state.check && h("a", { href: link("work", { analyser: state.id }) }, `${duration(state.check.remaining_s)} to go`);
   const flags = state.live?.flags ?? [];
+  const check = running ? [CHECKS[state.check.check], running] : ["Next check", next ? `${CHECKS[next[0]]}, ${awaited(next[1], station.now)}` : "none scheduled"];
   return [
     ["Last reading", !state.live ? "none" : isStale(state) ? moment(state.live.time) : `${duration(state.age_s)} ago`],
     ["Mode", isStale(state) ? "not known" : state.live.mode],
-    running ? [CHECKS[state.check.check], running] : ["Next check", next ? `${CHECKS[next[0]]}, ${awaited(next[1], station.now)}` : "none scheduled"],
+    ...(running || kindOf(state.id).checks.length ? [check] : []),
     ["Flags", flags.length ? h("span", { class: "row tags" }, tags(flags)) : "none"],
   ];
-}
-
-function dueList(rows) {
-  const pressing = rows.filter((row) => DUE[row.state]);
-  const rest = rows.filter((row) => !pressing.includes(row)).sort((a, b) => (a.days_left ?? -1) - (b.days_left ?? -1));
-  const shown = [...pressing, ...rest].slice(0, Math.max(LEAST_DUE, pressing.length));
-  const one = (row) =>
-    item(row.title, [row.analyser, row.due && day(row.due, true)].filter(Boolean).join(" · "), DUE[row.state] ? badge(...DUE[row.state]) : h("span", { class: "soft number" }, row.due ? relative(row.due, station.now) : "never done"));
-  return list(shown.map(one), "Nothing is due.");
 }
 
 function outputItem([name, { connected, error, backlog, sent, rejected }]) {
   const counts = [`${sent} sent`, `${backlog} waiting`, rejected > 0 && `${rejected} rejected`].filter(Boolean).join(" · ");
   const state = !station.answering ? ["idle", "Not known"] : error ? ["warning", "Waiting"] : connected ? ["good", "Connected"] : ["busy", "Connecting"];
-  return item(OUTPUTS[name] ?? name, [counts, error && h("br"), error && sentence(error)], badge(...state));
+  return item(OUTPUTS[name] ?? name, [counts, error && h("br"), error && message(error)], badge(...state));
 }
 
 function sensorItem(state) {
   const figures = Object.entries(state.live?.diagnostics ?? {}).map((one) => diagnostic(one).join(" "));
-  if (isStale(state)) return item(state.id, state.error && sentence(state.error), badge("warning", "Stale"));
+  if (isStale(state)) return item(state.id, state.error && message(state.error), badge("warning", "Stale"));
   return item(state.id, figures.join(" · "), badge("good", "Reading"));
 }

@@ -4,35 +4,42 @@ import { bars } from "../chart/bars.js";
 import { Chart } from "../chart/chart.js";
 import { legend } from "../chart/draw.js";
 import { h, update } from "../dom.js";
-import { DAY, POLLUTANTS, day, moment, number, seconds, sentence, signed, words } from "../format.js";
-import { badge, heading, problem, segments, slot, verdict } from "../parts.js";
+import { DAY, day, moment, number, seconds, sentence, signed, words } from "../format.js";
+import { channelsOf, gasOf, kindOf, label } from "../measures.js";
+import { badge, card, empty, heading, problem, segments, slot, verdict } from "../parts.js";
 import { go } from "../place.js";
 import { feed, station } from "../station.js";
+import { message } from "../wording.js";
 import { logbook } from "./logbook.js";
 
-const CHANNELS = { nox: { shape: "square", dashed: true }, no: { shape: "circle" } }; // the smaller mark on top
 const SCOPES = { hourly: "Hourly", annual: "Annual" };
 const RANGES = { 30: "Month", 92: "Quarter", 365: "Year", 1096: "3 years" };
 const LARGEST_TERMS = 9;
-const BOTH = [["circle", "no", "NO"], ["square", "nox", "NOx"]];
 const [FAILED, LIMIT] = [["cross", "", "Failed"], ["limit", "", "Limit"]];
 
 export function qualityScreen(analyser) {
   const [toolbar, budget, trouble] = [slot(), slot("card"), problem()];
+  const { checks, pollutants } = kindOf(analyser);
+  const each = channelsOf(analyser).map((one) => [one.shape, one.kind, label(one.kind)]);
+  const calibrated = ["hollow", "figure", "Calibration, as found"];
   const panels = [
-    panel("Zero drift", zeroDrift, ...BOTH, FAILED, LIMIT),
-    panel("Span drift", spanDrift, ...BOTH, FAILED, LIMIT),
-    panel("Converter efficiency", converter, ["circle", "no2", "Lowest level"], FAILED, LIMIT),
-    panel("Lack of fit", lackOfFit, ...BOTH, LIMIT),
-  ];
+    ["zero-span", "Zero drift", zeroDrift, ...each, calibrated, FAILED, LIMIT],
+    ["zero-span", "Span drift", spanDrift, ...each, calibrated, FAILED, LIMIT],
+    ["converter", "Converter efficiency", converter, ["circle", pollutants[0], "Lowest level"], FAILED, LIMIT],
+    ["lack-of-fit", "Lack of fit", lackOfFit, ...each, LIMIT],
+  ].flatMap(([check, ...rest]) => (checks.includes(check) ? [panel(...rest)] : []));
   const log = logbook(analyser, 10);
+  if (!checks.length) {
+    const why = "The station runs no checks on this instrument. Its slope, offset and uncertainty come from the equivalence test in its configuration.";
+    return { elements: [card("Checks", null, empty(why)), log.element], refresh: log.refresh };
+  }
   let [quality, chosen, drawn] = [];
   const show = () => {
     if (!quality) return;
     const days = Object.hasOwn(RANGES, chosen.days) ? chosen.days : "92";
     update(toolbar, h("div", { class: "row toolbar" }, segments("Span of the control charts", RANGES, days, (key) => go({ days: key }))));
     for (const one of panels) one.show(quality, station.now - days * DAY);
-    update(budget, budgetBars(quality, Object.hasOwn(SCOPES, chosen.scope) ? chosen.scope : "hourly"));
+    update(budget, budgetBars(quality, Object.hasOwn(quality.budgets, chosen.scope) ? chosen.scope : "hourly"));
   };
   const ask = feed("quality", (answer) => show((quality = answer)), trouble);
   return {
@@ -62,46 +69,56 @@ function panel(title, describe, ...key) {
 
 const either = (limit, unit) => [1, -1].map((side) => ({ y: side * limit, label: `${signed(side * limit, limit % 1 ? 1 : 0)} ${unit}` }));
 
+/** The smaller mark goes on top. */
+const linesOf = (analyser, points) => channelsOf(analyser).toReversed().map((one) => ({ ...one, points: points(one.kind) }));
+
 function untilNow(times) {
   const from = Math.min(station.now - DAY, ...times);
   const room = (station.now - from) / 30;
   return [from - room, station.now + room];
 }
 
-const zeroDrift = (quality, since) => drift(quality, since, "zero", quality.limits.zero_drift_ppb, "ppb");
+function zeroDrift(quality, since) {
+  const gas = gasOf(quality.analyser);
+  return drift(quality, since, (own) => gas.of(own.zero), gas.of(quality.limits.zero_drift_ppb), gas.unit);
+}
 
-const spanDrift = (quality, since) => drift(quality, since, "span_percent", quality.limits.span_drift_percent, "%");
+const spanDrift = (quality, since) => drift(quality, since, (own) => own.span_percent, quality.limits.span_drift_percent, "%");
 
-/** A check without a baseline is the baseline, so it stands at zero. One without a verdict has no place here. */
-function drift({ results, applied }, since, key, limit, unit) {
-  const recent = (result) => seconds(result.at) >= since;
-  const checks = results["zero-span"].filter((one) => one.verdict !== "none" && recent(one));
-  const calibrations = results.calibration.filter((one) => applied.includes(one.id) && recent(one)).map((one) => seconds(one.at));
-  const figure = (check, channel) => (check.baseline === null && (channel === "nox" || check.span_gas === "NO") ? 0 : check.drift[channel]?.[key]);
-  const point = (check, channel) => {
-    const y = figure(check, channel);
-    return y === undefined ? [] : [{ x: seconds(check.at), y, mark: check.verdict === "fail" && "cross", first: check.baseline === null }];
+/**
+ * A check is compared with its baseline, and a calibration with the one before it. The first of each has
+ * nothing to be compared with, and stands at zero. One without a verdict has no place here.
+ */
+function drift({ analyser, results, applied, calibration_drift: found }, since, figure, limit, unit) {
+  const shown = (result) => result.verdict !== "none" && seconds(result.at) >= since;
+  const checks = results["zero-span"].filter(shown).map((one) => ({ ...one, drift: one.baseline === null ? null : one.drift }));
+  const calibrations = results.calibration.filter(shown).map((one) => ({ ...one, drift: found[one.id] }));
+  const all = [...checks, ...calibrations].sort((a, b) => seconds(a.at) - seconds(b.at));
+  const { channels } = kindOf(analyser);
+  const point = (result, channel) => {
+    const spanned = result.span_gas !== "NO2" || channel === channels.at(-1);
+    const y = result.drift ? result.drift[channel] && figure(result.drift[channel]) : spanned ? 0 : undefined;
+    const mark = result.verdict === "fail" ? "cross" : result.kind === "calibration" && "hollow";
+    return y === undefined ? [] : [{ x: seconds(result.at), y, mark, first: !result.drift }];
   };
-  const stops = checks.map((check) => seconds(check.at));
+  const stops = all.map((result) => seconds(result.at));
+  const figures = ({ kind, drift: own }) =>
+    own ? Object.keys(own).map((channel) => `${label(channel)} ${signed(figure(own[channel]), 2)} ${unit}`).join(", ") : `Baseline for later ${kind === "calibration" ? "calibrations" : "checks"}`;
   return {
     last: results["zero-span"].at(-1),
-    x: untilNow([...stops, ...calibrations]),
+    x: untilNow(stops),
     unit,
     nothing: "No zero and span check in this time",
     include: [1.15 * limit, -1.15 * limit],
     rules: either(limit, unit),
-    events: calibrations.map((x) => ({ x, label: "calibration" })),
-    lines: Object.entries(CHANNELS).map(([kind, style]) => ({ kind, ...style, points: checks.flatMap((check) => point(check, kind)) })),
+    events: calibrations.filter((one) => applied.includes(one.id)).map((one) => ({ x: seconds(one.at), label: "calibration" })),
+    lines: linesOf(analyser, (channel) => all.flatMap((result) => point(result, channel))),
     stops,
-    describe: (i) => [
-      moment(checks[i].at, true),
-      checks[i].baseline === null ? "Baseline for later checks" : Object.entries(checks[i].drift).map(([channel, own]) => `${POLLUTANTS[channel]} ${signed(own[key], 2)} ${unit}`).join(", "),
-      sentence(checks[i].findings.join("; ")),
-    ],
+    describe: (i) => [`${all[i].kind === "calibration" ? "Calibration, " : ""}${moment(all[i].at, true)}`, figures(all[i]), message(all[i].findings.join("; "))],
   };
 }
 
-function converter({ results, limits }) {
+function converter({ analyser, results, limits }) {
   const tests = results.converter.filter((one) => one.efficiency_percent !== null && one.verdict !== "none");
   const [least, stops] = [limits.converter_least_percent, tests.map((test) => seconds(test.at))];
   const percent = (test) => `${number(test.efficiency_percent)} %`;
@@ -113,37 +130,38 @@ function converter({ results, limits }) {
     nothing: "No converter test yet",
     include: [least - 0.5, 100],
     rules: [{ y: least, label: `${least} %` }],
-    lines: [{ kind: "no2", shape: "circle", points: tests.map((test, i) => ({ x: stops[i], y: test.efficiency_percent, mark: test.verdict === "fail" && "cross" })) }],
+    lines: [{ kind: kindOf(analyser).pollutants[0], shape: "circle", points: tests.map((test, i) => ({ x: stops[i], y: test.efficiency_percent, mark: test.verdict === "fail" && "cross" })) }],
     stops,
-    describe: (i) => [moment(tests[i].at, true), percent(tests[i]), sentence(tests[i].findings.join("; "))],
+    describe: (i) => [moment(tests[i].at, true), percent(tests[i]), message(tests[i].findings.join("; "))],
   };
 }
 
 /** The residual at zero has no percentage, and a limit of its own. */
-function lackOfFit({ results, limits }) {
-  const last = results["lack-of-fit"].at(-1);
+function lackOfFit({ analyser, results, limits }) {
+  const [last, gas] = [results["lack-of-fit"].at(-1), gasOf(analyser)];
   const points = (channel) =>
-    (last?.residuals[channel] ?? []).filter((one) => one.level > 0).map((one) => ({ x: one.level, y: (100 * one.residual) / one.level })).sort((a, b) => a.x - b.x);
-  const lines = Object.entries(CHANNELS).map(([kind, style]) => ({ kind, ...style, points: points(kind) }));
+    (last?.residuals[channel] ?? []).filter((one) => one.level > 0).map((one) => ({ x: gas.of(one.level), y: (100 * one.residual) / one.level })).sort((a, b) => a.x - b.x);
+  const lines = linesOf(analyser, points);
   const [limit, stops] = [limits.lack_of_fit_percent, lines[0].points.map((point) => point.x)];
   return {
     last,
-    note: last?.at_zero != null && `at zero ${signed(last.at_zero, 2)} ppb, limit ${limits.lack_of_fit_zero_ppb}`,
+    note: last?.at_zero != null && `at zero ${signed(gas.of(last.at_zero), 2)} ${gas.unit}, limit ${gas.of(limits.lack_of_fit_zero_ppb)}`,
     x: [0, 1.1 * (stops.at(-1) ?? 500)],
-    xUnit: "ppb",
+    xUnit: gas.unit,
     unit: "residual, %",
     nothing: !last ? "No lack-of-fit test yet" : last.worst_percent === null ? "The last test gave no residuals" : `Entered: largest residual ${number(last.worst_percent, 2)} %`,
     include: [1.15 * limit, -1.15 * limit],
     rules: either(limit, "%"),
     lines,
     stops,
-    describe: (i) => [`${number(stops[i], 0)} ppb`, lines.map((line) => `${POLLUTANTS[line.kind]} ${signed(line.points[i]?.y, 2)} %`).join(", ")],
+    describe: (i) => [gas.text(stops[i] * gas.per, 0), lines.map((line) => `${label(line.kind)} ${signed(line.points[i]?.y, 2)} %`).join(", ")],
   };
 }
 
 function budgetBars(quality, scope) {
   const { components, expanded_percent: total, objective_percent: objective, level_ppb: level } = quality.budgets[scope];
   const row = (name, size, more) => ({ name, size, text: `${number(size)} %`, ...more });
+  const several = Object.keys(quality.budgets).length > 1;
   const rest = components.slice(LARGEST_TERMS);
   const rows = [
     row("Combined", total, { total: true }),
@@ -153,9 +171,9 @@ function budgetBars(quality, scope) {
   return [
     heading(
       "Uncertainty budget",
-      `NO₂ at the ${scope} limit value, ${number(level, 0)} ppb`,
+      `${label(kindOf(quality.analyser).pollutants[0])} at ${gasOf(quality.analyser).text(level, 0)}, the level of its ${several ? `${scope} limit` : "limit or target"} value`,
       h("span", { class: "end" }, total <= objective ? badge("good", `Within ${objective} %`) : badge("alarm", `Over ${objective} %`)),
-      segments("Budget", SCOPES, scope, (key) => go({ scope: key })),
+      several && segments("Budget", SCOPES, scope, (key) => go({ scope: key })),
     ),
     quality.default_budget && h("p", { class: "notice warning" }, `${sentence(station.about.flags.default_budget.meaning)}. Give the analyser a performance file.`),
     bars(rows, objective),

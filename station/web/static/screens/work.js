@@ -1,13 +1,17 @@
 // Work: running a check while its trace settles, and the upkeep of an analyser.
 
-import { change, confirmStep, invalidate, maintenance, startCheck, stopCheck } from "../actions.js";
+import { confirmStep, invalidate, maintenance, startCheck, stopCheck } from "../actions.js";
 import { Chart } from "../chart/chart.js";
 import { legend } from "../chart/draw.js";
 import { h, update } from "../dom.js";
-import { CHECKS, MINUTE, awaited, clock, duration, local, moment, number, seconds, sentence } from "../format.js";
-import { badge, card, facts, heading, item, list, problem, sign, slot, verdict } from "../parts.js";
+import { enter } from "../entries.js";
+import { CHECKS, HOUR, MINUTE, awaited, clock, duration, local, moment, seconds, sentence } from "../format.js";
+import { channelsOf, gasOf, kindOf, label } from "../measures.js";
+import { badge, button, card, facts, heading, item, list, problem, sign, slot, verdict } from "../parts.js";
 import { readOnlyAdvice } from "../session.js";
 import { feed, stateOf, station } from "../station.js";
+import { entryText, message, plain } from "../wording.js";
+import { dueList } from "./due.js";
 import { condition, isStale } from "./health.js";
 import { logbook } from "./logbook.js";
 
@@ -19,38 +23,57 @@ const PHASES = {
   returning: "Turning the gas off",
   purge: "Purging",
 };
+const UPKEEP = {
+  change: ["Filter or line changed", "starts its conditioning", "a filter or line change"],
+  cylinder: ["New cylinder", "its certificate and expiry", "a new cylinder"],
+  repair: ["Repair", "a calibration then falls due", "a repair"],
+  swap: ["Swap", "another analyser takes its place", "a swap"],
+};
 const IDLE_TRACE_S = 60 * MINUTE;
 const GAP_POLLS = 2.5;
 
 export function workScreen(analyser) {
   const [alarms, top, figures, result, checks, upkeep] = [slot("stack"), slot("stack"), slot(), slot(), slot(), slot()];
-  const [trouble, resultTrouble] = [problem(), problem()];
+  const [due, results, trouble, resultTrouble] = [slot(), slot("row"), problem(), problem()];
+  const kind = kindOf(analyser);
+  let forms = {};
+  const askForms = feed("forms", (answer) => showForms((forms = answer)), resultTrouble);
+  const askDue = feed("due", (rows) => update(due, dueList(rows)), resultTrouble);
+  const showForms = () => {
+    const names = Object.keys(forms).filter((name) => name in CHECKS || name.endsWith("-test"));
+    update(results, names.map((name) => button(forms[name].title, () => enter(name, analyser), { "aria-label": `Enter: ${forms[name].title}` })));
+    update(upkeep, upkeepList(stateOf(analyser), forms));
+  };
   const chart = new Chart(`Readings of ${analyser}`, 260);
   const askTrace = feed("trace", (trace) => chart.show(tracePicture(trace, stateOf(analyser))), trouble);
   const askResult = feed("logbook", ([last]) => update(result, last && lastResult(last)), resultTrouble);
   const log = logbook(analyser, 6);
-  const key = legend(["line", "no", "NO"], ["dashed", "nox", "NOx"]);
+  const key = legend(...channelsOf(analyser).map((one) => [one.dashed ? "dashed" : "line", one.kind, label(one.kind)]));
   const polled = Boolean(stateOf(analyser).link);
   const bench = polled && h("section", { class: "card" }, top, trouble, chart.element, h("div", { class: "row" }, key, h("small", { class: "end" }, "As the analyser shows them, not adjusted")), figures);
-  const side = h("div", { class: "stack" }, polled && card("Checks", null, checks), card("Upkeep", null, upkeep));
+  const checked = kind.checks.length > 0;
+  const entered = checked && card("Enter a result", "of a test made by other means", results);
+  const side = h("div", { class: "stack" }, polled && checked && card("Checks", null, checks), card("Upkeep", null, upkeep), entered);
   return {
     elements: [
       station.about.read_only && h("div", { class: "notice busy" }, readOnlyAdvice()),
       alarms,
-      h("div", { class: "columns" }, h("div", { class: "stack" }, bench, resultTrouble, result), side),
+      h("div", { class: "columns" }, h("div", { class: "stack" }, bench, resultTrouble, result, checked && card("Due", null, due)), side),
       log.element,
     ].filter(Boolean),
     refresh() {
       const state = stateOf(analyser);
       const own = station.status.alarms.filter((one) => one.severity === "alarm" && (one.analyser ?? analyser) === analyser);
-      update(alarms, own.map((one) => h("p", { class: "notice alarm" }, h("b", {}, "Alarm: "), one.text)));
-      update(upkeep, upkeepList(state));
+      update(alarms, own.map((one) => h("p", { class: "notice alarm" }, h("b", {}, "Alarm: "), plain(one.text))));
+      showForms();
+      askForms({ analyser });
+      askDue({ analyser }, [station.status.last_event, Math.floor(station.now / HOUR), Boolean(state.check)]);
       askResult({ analyser, kind: Object.keys(CHECKS).join(), last: 1 }, station.status.last_event);
       log.refresh();
       if (!polled) return;
-      update(top, state.check ? progress(state) : heading("No check is running", null, h("span", { class: "end" }, badge(...condition(state)))));
+      update(top, state.check ? progress(state) : heading(checked ? "No check is running" : "Readings", null, h("span", { class: "end" }, badge(...condition(state)))));
       update(figures, facts(readings(state)));
-      update(checks, list(Object.keys(CHECKS).map((check) => checkItem(state, check))));
+      update(checks, list(kind.checks.map((check) => checkItem(state, check))));
       askTrace({ analyser }, [state.polls, state.check?.phase]);
     },
   };
@@ -72,48 +95,49 @@ function progress({ id, check }) {
       h("button", { class: "danger", disabled: leaving, onclick: () => stopCheck(id) }, "Stop the check"),
     ),
     h("ol", { class: "steps" }, steps.map(step), last),
-    prompt && h("div", { class: "notice warning prompt row", role: "alert" }, h("b", {}, prompt), h("button", { class: "primary", onclick: () => confirmStep(id, asked) }, "Confirm")),
+    prompt && h("div", { class: "notice warning prompt row", role: "alert" }, h("b", {}, message(prompt)), h("button", { class: "primary", onclick: () => confirmStep(id, asked) }, "Confirm")),
   ];
 }
 
 function readings(state) {
-  const ppb = (value) => (isStale(state) ? "stale" : h("b", {}, `${number(value)} ppb`));
-  const { check, live } = state;
+  const [{ check, live }, gas] = [state, gasOf(state.id)];
+  const raw = (channel) => (isStale(state) ? "stale" : h("b", {}, gas.text(live?.[`raw_${channel}_ppb`] ?? live?.[`raw_${channel}`])));
   return [
-    ["NO", ppb(live?.raw_no_ppb)],
-    ["NOx", ppb(live?.raw_nox_ppb)],
-    ...(check?.target_ppb == null ? [] : [["Gas", `${number(check.target_ppb, 0)} ppb`]]),
+    ...kindOf(state.id).channels.map((channel) => [label(channel), raw(channel)]),
+    ...(check?.target_ppb == null ? [] : [["Gas", gas.text(check.target_ppb, 0)]]),
     ...(check ? [["Time left", `about ${duration(check.remaining_s)}`]] : []),
   ];
 }
 
-function tracePicture({ time, no_ppb: no, nox_ppb: nox }, { check, poll_interval_s: every }) {
+function tracePicture(trace, { id, check, poll_interval_s: every }) {
+  const [{ time }, gas, channels] = [trace, gasOf(id), channelsOf(id)];
+  const read = (channel, i) => (trace[`${channel}_ppb`] ?? trace[channel])[i];
   const began = check && seconds(check.started);
   const from = check ? Math.max(began - 3 * MINUTE, time[0] ?? 0) : Math.max(station.now - IDLE_TRACE_S, Math.min(time[0] ?? 0, station.now - 5 * MINUTE));
   const shown = time.flatMap((t, i) => (t >= from ? [i] : []));
-  const line = (kind, values) => ({
+  const line = ({ kind, dashed }) => ({
     kind,
-    dashed: kind === "nox",
+    dashed,
     gap: GAP_POLLS * every,
-    points: shown.filter((i) => values[i] !== null).map((i) => ({ x: time[i], y: values[i] })),
+    points: shown.filter((i) => read(kind, i) !== null).map((i) => ({ x: time[i], y: gas.of(read(kind, i)) })),
   });
   const target = check?.target_ppb;
   return {
     x: [from, Math.max(station.now + every, from + 5 * MINUTE)],
-    unit: "ppb",
+    unit: gas.unit,
     nothing: "No readings in this time",
-    include: [0, target ?? 0],
-    rules: target ? [{ y: target, label: `gas ${number(target, 0)} ppb`, plain: true }] : [],
+    include: [0, gas.of(target ?? 0)],
+    rules: target ? [{ y: gas.of(target), label: `gas ${gas.text(target, 0)}`, plain: true }] : [],
     events: check && began >= from ? [{ x: began, label: "start" }] : [],
-    lines: [line("no", no), line("nox", nox)],
+    lines: channels.map(line),
     stops: shown.map((i) => time[i]),
-    describe: (at) => [local(time[shown[at]]).slice(11), `NO ${number(no[shown[at]])}, NOx ${number(nox[shown[at]])} ppb`],
+    describe: (at) => [local(time[shown[at]]).slice(11), channels.map(({ kind }) => `${label(kind)} ${gas.text(read(kind, shown[at]))}`).join(", ")],
   };
 }
 
 function lastResult(entry) {
   const aside = h("span", { class: "end" }, entry.retracted ? badge("idle", "Retracted") : verdict(entry.verdict));
-  return h("section", { class: "card" }, heading("Last result", moment(entry.at, true), aside), h("p", {}, entry.text));
+  return h("section", { class: "card" }, heading("Last result", moment(entry.at, true), aside), h("p", {}, entryText(entry)));
 }
 
 function checkItem(state, check) {
@@ -123,12 +147,13 @@ function checkItem(state, check) {
   return item(CHECKS[check], when, h("button", start, "Start"));
 }
 
-function upkeepList({ id, maintenance_since: since }) {
-  const button = (text, label, onclick, kind) => h("button", { "aria-label": label, class: kind, onclick }, text);
+function upkeepList({ id, maintenance_since: since }, forms) {
   const verb = since ? "Leave" : "Enter";
+  const toggle = button(verb, () => maintenance(id, !since), { "aria-label": `${verb} maintenance`, class: since && "primary" });
+  const entry = ([name, [title, note, what]]) => item(title, note, button("Record", () => enter(name, id), { "aria-label": `Record ${what}` }));
   return list([
-    item("Maintenance", since ? badge("warning", `since ${moment(since)}`) : "leaves readings out while you work", button(verb, `${verb} maintenance`, () => maintenance(id, !since), since && "primary")),
-    item("Filter or line changed", "starts its conditioning", button("Record", "Record a filter or line change", () => change(id))),
-    item("Bad data", "takes a span of time out of the values", button("Invalidate", "Invalidate time", () => invalidate(id))),
+    item("Maintenance", since ? badge("warning", `since ${moment(since)}`) : "leaves readings out while you work", toggle),
+    Object.entries(UPKEEP).filter(([name]) => name in forms).map(entry),
+    item("Bad data", "takes a span of time out of the values", button("Invalidate", () => invalidate(id), { "aria-label": "Invalidate time" })),
   ]);
 }
