@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 from station.errors import InputError
-from station.metrology.events import MAX_TEXT, Event, Fact
+from station.metrology.events import MAX_TEXT, Event, Fact, Note, Span
 from station.metrology.units import QUARTER, format_duration
 from station.operations import Operations
 from station.text import validated
@@ -14,6 +14,7 @@ from station.times import iso
 F = TypeVar("F", bound=Fact)
 
 WATCH_ERROR_S = QUARTER  # less than any difference of time zones
+_CLOCK_ERROR_S = 30.0
 
 
 def enter(
@@ -21,6 +22,8 @@ def enter(
 ) -> Event[F]:
     """Record a fact about the analyser named, or the only one. `at` is now if None."""
     name = ops.config.analyser(analyser).id
+    if at is None and issubclass(kind, Note | Span):  # its date bears on no value, so any clock will do
+        at = ops.now()
     return ops.record(name, built(kind, **fields), in_the_past(ops, at), by)
 
 
@@ -41,13 +44,25 @@ def storable(text: str) -> str:
 
 
 def in_the_past(ops: Operations, at: float | None, ahead_s: float = WATCH_ERROR_S) -> float:
+    """`at`, or the present if that is None."""
     now = ops.now()
-    if at is not None and at > now + ahead_s:
+    if at is None:
+        _refuse_clock_behind(ops, now)
+    elif at > now + ahead_s:
         raise InputError(
             f"{iso(at)} is {format_duration(at - now)} in the future; it is now {iso(now)}. Check the date. "
             "A time is UTC unless it has an offset, as in 2026-03-01T10:00+01:00."
         )
     return now if at is None else at
+
+
+def _refuse_clock_behind(ops: Operations, now: float) -> None:
+    finished = max(map(ops.store.progress.closed, ops.config.methods), default=now)
+    if finished > now + _CLOCK_ERROR_S:
+        raise InputError(
+            f"the clock reads {iso(now)}, but values are finished up to {iso(finished)}, and an entry dated "
+            "now would change them. Set the clock, or if it is right run `station clock accept`."
+        )
 
 
 def span_of(ops: Operations, start: float, end: float, ahead_s: float = WATCH_ERROR_S) -> dict[str, float]:

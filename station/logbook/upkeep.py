@@ -78,7 +78,7 @@ def note(
     if not text.strip():
         raise InputError("the note is empty. Say what happened.")
     if analyser is None and len(ops.config.analysers) != 1:
-        return ops.record("", built(ev.Note, reason=text), in_the_past(ops, at), by)
+        return ops.record("", built(ev.Note, reason=text), at and in_the_past(ops, at), by)
     return enter(ops, analyser, ev.Note, at, by, reason=text)
 
 
