@@ -45,10 +45,12 @@ async def test_it_is_noticed_and_its_history_and_topics_follow(tmp_path):
             await until(lambda: later.records("aq/+/roadside/hour/no2") and later.records("aq/+/status"))
             await asyncio.sleep(0.05)
             assert not later.records("aq/+/nox1/#")
+        checks = subscriber.records("aq/+/roadside/check")
         sent = {record["start"] for record in subscriber.records("aq/+/roadside/quarter/no2")}
     quarters = stored(r.path, "quarter", analyser="roadside")
     assert [(q["value_ppb"], q["capture"]) for q in quarters] == [(25, 1)] * 4  # 20 x 400 / 320
     assert sent == {quarter["start"] for quarter in quarters}
+    assert [(check["check"], check["gas"]) for check in checks] == [("calibration", 400)]
 
 
 @pytest.fixture
