@@ -42,27 +42,27 @@ def attach(station: Station) -> None:
 async def mend(station: Station) -> None:
     folder, writer = station.config.station.data_dir, station.workers["write"]
     station.tasks.beat("recording", LONGEST_SALVAGE_S)
-    strange = None
+    found = None
     if writer.moved():
         with contextlib.suppress(DamagedError):  # then there is only what is on the disk
-            strange = await writer.run(lambda ops: _rescue.copy_out(ops.store))
+            found = await writer.run(lambda ops: _rescue.copy_out(ops.store))
     elif isinstance(station.damage, _MovedError):  # another connection's view, which holds nothing
         async with _disconnected(station):
             station.damage = None
         return
     async with _disconnected(station):
         with station.clock.busy():
-            if strange is None:
+            if found is None:
                 station.log_complete = False
                 account = await asyncio.to_thread(salvage, folder, station.clock.now())
             else:
-                account = await asyncio.to_thread(_rescue.put_back, folder, strange, station.clock.now())
+                account = await asyncio.to_thread(_rescue.put_back, folder, *found, station.clock.now())
         station.damage = None
     station.record_later("", Note(reason=account))
-    station.alarms.set("", "store_damaged" if strange is None else "store_replaced", account)
+    station.alarms.set("", "store_damaged" if found is None else "store_replaced", account)
     for hook in station.on_rescue:
         await hook()
-    if strange:
+    if found and found.strange:
         await station.run_on("write", lambda ops: ops.store.inspect())
 
 

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 from station.store import FILE, Store, StoreError, _files
 from station.store.salvage import NEW
 
 
-def copy_out(store: Store) -> list[Path]:
-    """Write all that the connection sees to a new file. Returns the strange files that are in its way."""
+class Found(NamedTuple):
+    strange: list[Path]  # files that are in the way of the saved store
+    overwritten: bool  # the database itself was written to, so the connection no longer sees all it held
+
+
+def copy_out(store: Store) -> Found:
+    """Write all that the connection sees to a new file."""
     folder = store.db.path.parent
     try:
         shutil.rmtree(folder / NEW, ignore_errors=True)
@@ -25,13 +31,16 @@ def copy_out(store: Store) -> list[Path]:
     except StoreError:
         shutil.rmtree(folder / NEW, ignore_errors=True)
         raise
-    return store.db._strange_files()
+    return Found(store.db._strange_files(), store.db._overwritten)
 
 
-def put_back(folder: Path, strange: list[Path], now: float) -> str:
+def put_back(folder: Path, strange: list[Path], overwritten: bool, now: float) -> str:
     """Once every connection is closed. Returns an account for the operator."""
-    account = (
-        "the store's files were deleted or replaced while the station ran. It has saved all that it held."
+    account = "the store's files were deleted or replaced while the station ran. " + (
+        f"{FILE} was written over, so older samples, entries and values may be lost. Compare `station log` "
+        "with the last backup."
+        if overwritten
+        else "It has saved all that it held."
     )
     found = [file for file in _files.files(folder / FILE) if file.exists()]
     try:

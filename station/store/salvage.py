@@ -50,7 +50,7 @@ def salvage(folder: Path, now: float) -> str:
     finally:
         shutil.rmtree(folder / NEW, ignore_errors=True)
     if not lost:
-        return f"the store was damaged and is kept in {aside}. Every sample and event was recovered."
+        return f"the store was damaged and is kept in {aside}. All the samples and events in it were read."
     return (
         f"the store was damaged and is kept in {aside}. What could be read is recovered, but some may be "
         f"lost of: {', '.join(lost)}. Compare `station log` with a backup, and enter again what it lacks."

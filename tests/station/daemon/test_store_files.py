@@ -49,6 +49,24 @@ async def test_it_alarms_saves_what_it_holds_and_goes_on(tmp_path, mishap):
         assert aside == [restored]
 
 
+@pytest.mark.parametrize(("mishap", "lost"), [("moved over", False), ("copied over", True)])
+async def test_the_alarm_says_whether_anything_may_be_lost(tmp_path, mishap, lost):
+    data, backup, detail = tmp_path / "data", tmp_path / "backup.db", "since the backup " * 1000
+    async with rig(tmp_path, {"poll_interval": "60s"}) as r:
+        async with r.running(pace=Pace(flush_s=50)) as station:
+            await station.read(lambda ops: ops.store.db.copy_to(backup))
+            for _ in range(5):
+                await station.write(lambda ops: ops.store.events.append("", Note(), 0, 0, "", detail))
+        async with r.running(pace=Pace(flush_s=50)) as station:
+            await r.clock.advance(120)
+            MISHAPS[mishap](data, backup)
+            await r.clock.advance(60)
+            text = station.alarms.standing["", "store_replaced"].text
+    with Store(data) as store:
+        assert (store.db.one("SELECT count(*) FROM detail") < 5) == lost
+    assert ("may be lost" in text, "saved all" in text) == (lost, not lost)
+
+
 async def test_files_deleted_just_before_a_stop_are_saved_too(tmp_path):
     async with rig(tmp_path, {"poll_interval": "60s"}) as r, r.running(pace=Pace(flush_s=60)):
         await r.clock.advance(930)
