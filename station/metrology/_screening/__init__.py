@@ -67,7 +67,8 @@ def _to_scale(method: Method) -> Method:
 
 def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> dict[str, Bools]:
     """What each rule catches. A rule does not see what those before it found to be no reading at all."""
-    limits, caught = method.screening, {}
+    limits = method.screening
+    caught: dict[str, Bools] = {}
 
     def put(rule: str, among: Bools, mask: Bools) -> Bools:
         whole = np.zeros(len(among), np.bool_)
