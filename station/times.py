@@ -9,7 +9,7 @@ from station.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # What the help of every option that takes a time says.
-HOW_WRITTEN = "ISO 8601; UTC unless it has an offset. A date alone is 00:00 UTC."
+HOW_WRITTEN = "ISO 8601, in UTC unless it has an offset; or now, today, yesterday, or 7d or 12h ago."
 
 
 def parse_time(text: str, what: str = "the time", offset_s: int = 0) -> float:

@@ -99,7 +99,8 @@ class Planner:
             return used[-1].ppb
         raise InputError(
             f"the calibration of {analyser.id} needs the concentration of its gas. "
-            "Set gas_ppb in [analysers.calibration], or give --gas when you start one."
+            "Enter its cylinder in the logbook, set gas_ppb in [analysers.calibration], "
+            "or give --gas when you start one."
         )
 
     def _vet(self, analyser: AnalyserConfig, check: Check) -> None:

@@ -99,7 +99,8 @@ def _options(action: str, *but: str) -> list[Parameter]:
 def _option(flag: str, key: Key, declared: Any) -> object:
     timed = key.control in ("time", "date")
     label = key.label.format(unit="ppb (ppm for CO)")
-    words = [f"{label}.", key.hint, HOW_WRITTEN * timed, "Repeat it for more." * (key.control in _LISTS)]
+    how = {"time": HOW_WRITTEN, "date": "Such as 2028-03-01, which is 00:00 UTC."}.get(key.control)
+    words = [f"{label}.", key.hint, how, "Repeat it for more." * (key.control in _LISTS)]
     text = " ".join(filter(None, words))
     if key.choices or key.control == "switch":
         return Annotated[declared, typer.Option(flag, case_sensitive=False, help=text)]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from station import explain as explaining
+from station.cli._times import Calendar
 from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json, print_table
 from station.cli.opening import opened
 from station.errors import InputError
@@ -65,7 +66,7 @@ def explain(
         (print_json if as_json else _print_evaluation)(evaluated)
         return
     asked = {"pollutant": pollutant, "period": period, "time": at}
-    for word in words or ():
+    for word in map(Calendar(config, analyser).time, words or ()):
         what = "pollutant" if word.lower() in SUBSTANCES else "period" if word.lower() in PERIODS else "time"
         if asked[what] is not None or (what == "time" and not word[:1].isdigit()):
             raise InputError(

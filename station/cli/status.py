@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from station import control
 from station.cli.common import AnalyserOption, ConfigOption, JsonOption, print_json
+from station.errors import StationError
 from station.metrology._measures import SUBSTANCES
 from station.metrology.units import format_duration
 from station.places import plain_data_dir
@@ -17,17 +20,40 @@ _NAMES = {name: substance.label for name, substance in SUBSTANCES.items()}
 _PATIENCE_S = 10
 
 
-def status(config: ConfigOption = None, analyser: AnalyserOption = None, as_json: JsonOption = False) -> None:
+def status(
+    config: ConfigOption = None,
+    analyser: AnalyserOption = None,
+    as_json: JsonOption = False,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check", help="Exit 1 if the daemon is down, an analyser is silent or an alarm stands."
+        ),
+    ] = False,
+) -> None:
     """Show the readings, last values, alarms and outputs."""
     state = None
     if not analyser and (folder := plain_data_dir(config)):
         with suppress(control.NotRunningError):
             state = control.ask(folder, "status", _PATIENCE_S)
     state = state or _by_configuration(config, analyser)
+    unwell = list(_unwell(state, analyser)) if check else []
     if as_json:
-        print_json(state)
+        print_json(state | {"unwell": unwell} if check else state)
     else:
         print("\n".join(map(printable, _lines(state))))
+    if unwell:
+        raise StationError(printable(f"the station is unwell: {'; '.join(unwell)}."))
+
+
+def _unwell(state: dict[str, Any], analyser: str | None) -> Iterator[str]:
+    """Warnings do not count."""
+    if not state["running"]:
+        yield "the daemon is not running"
+    yield from (f"{one['id']} gives no readings" for one in state["analysers"] if one.get("stale"))
+    for alarm in state["alarms"]:
+        if alarm["severity"] == "alarm" and (not analyser or alarm["analyser"] in (None, analyser)):
+            yield f"{alarm['analyser'] or 'it'} has the alarm {alarm['name']}"
 
 
 def _by_configuration(config: Path | None, analyser: str | None) -> dict[str, Any]:

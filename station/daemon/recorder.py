@@ -51,6 +51,7 @@ class Recorder:
         self._turn = asyncio.Lock()
         station.tasks.add("recording", self._keep_recording)
         station.actions["clock-accept"] = self._accept_clock
+        station.actions["clock-set-at"] = self._clock_set_at
 
     def take(self, analyser: str, sample: Sample) -> None:
         if not self._station.clock_trusted and sample.t_ms / 1000 < self._finished.get(analyser, -math.inf):
@@ -185,6 +186,12 @@ class Recorder:
     @property
     def _frontier(self) -> float:
         return max([*self._newest.values(), *self._finished.values()], default=-math.inf)
+
+    async def _clock_set_at(self, _: Request) -> float:
+        """What a dry run of `station clock accept` needs, with the samples so far in the store."""
+        async with self._turn:
+            await self._flush()
+        return self.timekeeper.since
 
     async def _accept_clock(self, request: Request) -> str:
         async with self._turn:

@@ -1,5 +1,7 @@
 """Clocks that leap ahead, come back and fall behind."""
 
+import asyncio
+
 import numpy as np
 import pytest
 
@@ -182,17 +184,20 @@ def test_the_store_tells_a_clock_that_came_back_from_one_that_is_behind(
         assert (ops.store.values.extent("nox1", "quarter")[1] < T0 + now) == came_back
 
 
-async def test_a_person_can_say_that_the_clock_is_right(tmp_path):
+async def test_a_person_can_say_that_the_clock_is_right(tmp_path, cli):
     async with rig(tmp_path, SLOW, start=T0 + YEARS) as r, r.running(pace=PACE) as station:
         await r.clock.advance(1830)
         await station.write(lambda ops: ops.record("nox1", ev.MaintenanceEnded(), by="day-shift"))
         r.clock.step(T0 - r.clock.now())
         await r.clock.advance(930)
+        stored = everything(r)
+        dry = (await asyncio.to_thread(cli, "clock", "accept", "--dry-run", "--json", "-c", r.path)).json
         assert ("", "clock_behind") in station.alarms.standing
+        assert everything(r) == stored and dry["values_changed"] >= 6
         account = await station.act("clock-accept", {"by": "day-shift"})
         await r.clock.advance(900)
         assert not problems(station)
-    assert "6 records" in account
+    assert "6 records" in account and dry["account"] == account
     assert "Retract these entries" in account
     assert [(q["start"], q["valid"]) for q in r.values("quarter")] == [(iso(T0), True), (iso(T0 + 900), True)]
 
