@@ -45,7 +45,9 @@ def cautions(ops: Operations, event: Event[Fact] | None, before: Standing) -> It
     for warning in _warnings(ops, event) if event else ():
         yield Caution(warning) if isinstance(warning, str) else warning
     for old, new in zip(before.results, after.results, strict=False):
-        if getattr(old.fact, "verdict", None) != getattr(new.fact, "verdict", None):
+        if old.fact is not new.fact and getattr(old.fact, "verdict", None) != getattr(
+            new.fact, "verdict", None
+        ):
             yield Caution(f"event {new.id} now reads: {logbook.describe(new)}")
     if not (event and isinstance(event.fact, ev.Verified)):
         for number in sorted(before.marks.keys() & after.marks.keys()):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from station.limits import Directive
+from station.metrology._measures import SUBSTANCES, Pollutant
 from station.metrology.periods import PERIODS, edges
-from station.metrology.units import UG_PER_PPB, Pollutant
 from station.operations import Operations
 from station.records import DECIMALS
 from station.store import Store
@@ -90,7 +90,7 @@ def figures(store: Store, scope: Scope, directives: Sequence[Directive]) -> Figu
     found = {}
     for pollutant, _ in scope.hours_changed:
         valid = {
-            str(period): values[pollutant].ppb[values[pollutant].valid] * UG_PER_PPB[pollutant]
+            str(period): values[pollutant].ppb[values[pollutant].valid] * SUBSTANCES[pollutant].factor
             for period, values in stored.items()
         }
         counts = {

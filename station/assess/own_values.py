@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from station.errors import InputError
 from station.metrology.periods import floor_to
 from station.metrology.units import HOUR, UG_PER_PPB
 
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 
 
 def _valid_ppb(store: Store, analyser: str, start: float, end: float) -> dict[int, float]:
-    no2 = store.values.series(analyser, "hour", start, end)["no2"]
+    if (no2 := store.values.series(analyser, "hour", start, end).get("no2")) is None:
+        raise InputError(f"{analyser} does not measure NO2, which this method needs. Name a NOx analyser.")
     return dict(zip(no2.start[no2.valid].tolist(), no2.ppb[no2.valid].tolist(), strict=True))
 
 

@@ -119,7 +119,7 @@ def program() -> int:
     # One thread is plenty for our sums, and a pool costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package
-    gc.set_threshold(20_000)  # imports and rows of the store make many objects, and few cycles
+    gc.set_threshold(300_000)  # imports and rows of the store make many objects, and few cycles
     status = main()
     gc.freeze()  # nothing is left that needs collecting before the exit
     return status

@@ -23,8 +23,9 @@ from station.cli.common import (
 from station.cli.entering import ReasonOption, _DryRun, _print_preview
 from station.cli.opening import opened, person
 from station.errors import InputError
+from station.metrology._measures import SUBSTANCES
 from station.metrology.periods import end_of
-from station.metrology.units import COVERAGE_FACTOR, UG_PER_PPB
+from station.metrology.units import COVERAGE_FACTOR
 from station.operations import Operations
 from station.records import DECIMALS
 from station.store.values import Change
@@ -101,7 +102,7 @@ def reprocess(
     if rows:
         headers = ("analyser", "period", "pollutant", "values", "from", "to", "now valid", "now invalid")
         cells = [[f"{c:.3f}" if isinstance(c, float) else c for c in row.values()] for row in rows]
-        print_table((*headers, "most ug/m3", "most +-"), cells, right=(3, 6, 7, 8, 9))
+        print_table((*headers, "most", "most +-", "unit"), cells, right=(3, 6, 7, 8, 9))
     if dry_run:
         _print_preview(outcome)
     else:
@@ -110,7 +111,7 @@ def reprocess(
 
 def _record(analyser: str, change: Change) -> dict[str, Any]:
     def mass(ppb: float | None, times: float = 1) -> float | None:
-        return None if ppb is None else round(ppb * UG_PER_PPB[change.pollutant] * times, DECIMALS)
+        return None if ppb is None else round(ppb * SUBSTANCES[change.pollutant].factor * times, DECIMALS)
 
     return {
         "analyser": analyser,
@@ -123,4 +124,5 @@ def _record(analyser: str, change: Change) -> dict[str, Any]:
         "became_invalid": change.became_invalid,
         "largest_change": mass(change.largest_shift),
         "largest_change_of_uncertainty": mass(change.largest_shift_of_u, COVERAGE_FACTOR),
+        "unit": SUBSTANCES[change.pollutant].unit,
     }

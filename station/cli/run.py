@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 from typing import Annotated
 
 import typer
@@ -23,4 +24,5 @@ def run(
     if not settings.analysers:
         raise InputError("the configuration has no analyser. Add an [[analysers]] table.")
     set_up_logs(verbose)
+    gc.set_threshold(20_000)  # more often than in a command, which ends before its garbage matters
     asyncio.run(run_until_stopped(settings, Clock()))

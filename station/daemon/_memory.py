@@ -16,6 +16,7 @@ from station.metrology.samples import Ints, Means, Sample, Samples, State
 from station.metrology.units import DAY, HOUR, MINUTE, QUARTER, UNITS, ppb_per
 
 _MOST_NEW = 1000  # between two tidyings
+_SCREEN_EVERY_MS = 10_000  # at the least, for the live record. Values get every sample screened
 _SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some hours, and than a minute
 
 
@@ -39,6 +40,15 @@ def _screen(samples: Samples, history: History) -> Ints:
     return _screening.screen_means(Means(HOUR, samples.t_ms // 1000, ppb), history)
 
 
+def _alike(sound: Sample, later: Sample) -> bool:
+    figures = zip((sound.no, sound.nox, sound.no2), (later.no, later.nox, later.no2), strict=True)
+    return (
+        0 < later.t_ms - sound.t_ms < _SCREEN_EVERY_MS
+        and (later.unit, later.state) == (sound.unit, sound.state)
+        and all(math.isnan(b) if math.isnan(a) else abs(b - a) < abs(a) / 2 for a, b in figures)
+    )
+
+
 class Memory:
     """It reaches back as far as screening needs, and keeps fewer of the older samples."""
 
@@ -47,12 +57,15 @@ class Memory:
         self._new: list[Sample] = []
         self._untidy, self._tidied = 0, -math.inf
         self._screened: tuple[History, Ints] | None = None
+        self._sound: tuple[History, Sample] | None = None  # the last that `latest` screened, if it passed
 
     def add(self, sample: Sample) -> None:
         latest = self._new[-1].t_ms if self._new else self._samples.t_ms[-1:].sum()
         if sample.t_ms < latest:  # the clock was set back: the past moves with it, so that a purge goes on
             past = self._gathered()
             self._samples = replace(past, t_ms=past.t_ms - (latest - sample.t_ms + 1))
+        if self._sound and not _alike(self._sound[1], sample):
+            self._sound = None
         self._new.append(sample)
         self._untidy, self._screened = self._untidy + 1, None
 
@@ -70,6 +83,16 @@ class Memory:
                     self._tidy(now, history)
             self._screened = history, _screen(self._samples, history)
         return self._samples, self._screened[1]
+
+    def latest(self, history: History) -> tuple[Samples, Ints]:
+        """The last sample and its flags. Under fast polling, one that is like a sound one just passes."""
+        if self._new and self._sound and self._sound[0] is history:
+            return Samples.from_rows(self._new[-1:]), np.zeros(1, np.int64)
+        last = self._new[-1] if self._new else None
+        samples, flags = self.screened(history)
+        if flags[-1] or last:
+            self._sound = (history, last) if last and not flags[-1] else None
+        return samples[-1:], flags[-1:]
 
     def _gathered(self) -> Samples:
         if self._new:

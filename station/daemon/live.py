@@ -75,8 +75,8 @@ class Live:
             "time": iso(polled.t),
         }
         if history:
-            samples, screened = self._memory.screened(history)
-            adjusted = adjust(samples[-1:], history, screened[-1:])
+            sample, screened = self._memory.latest(history)
+            adjusted = adjust(sample, history, screened)
             kind, flags = history.kind, int(adjusted.flags[0])
             flags |= any(above[0] for above in adjusted.above_range.values()) * Flag.ABOVE_RANGE.value
             amounts = {pollutant: float(adjusted.ppb[pollutant][0]) for pollutant in kind.pollutants}

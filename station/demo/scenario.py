@@ -24,7 +24,7 @@ from station.demo.direct import direct
 from station.demo.ticker import print_messages
 from station.metrology import events as ev
 from station.metrology.periods import floor_to
-from station.metrology.units import DAY, HOUR, MINUTE, QUARTER
+from station.metrology.units import DAY, HOUR, MINUTE
 from station.times import iso
 
 STATION = "demo"
@@ -119,7 +119,7 @@ async def play(wishes: Wishes, stop: asyncio.Event) -> None:
 
         print("Simulating last week at a kerbside station with NOx, ozone and particles ...", flush=True)
         configure(_WEEK_POLL_S, "[web]\nenabled = false\n")
-        async with running(load_config(path), clock, Pace(QUARTER, DAY), direct(models, clock)) as station:
+        async with running(load_config(path), clock, Pace(HOUR, DAY), direct(models, clock)) as station:
             await _last_week(station, clock, models)
 
         password = secrets.token_hex(4)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, WrapValidator, model_validator
@@ -14,6 +17,7 @@ from station.metrology.model import Strict
 MAX_TEXT = 4000
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
 Ppb = Annotated[float, Field(ge=-1e5, le=1e5)]
+PLACE = attrgetter("at", "id")  # `Event.place`, as a key that sorts quickly
 KINDS: dict[str, type[Fact]] = {}
 
 
@@ -112,5 +116,22 @@ class Response(Strict):
         return zero, (getattr(self.span, channel) - zero) / gas
 
 
+class Log(list[Event[Fact]]):
+    """Events that no longer change, so that those of a kind are looked for only once."""
+
+    def __init__(self, events: Iterable[Event[Fact]]) -> None:
+        super().__init__(events)
+        self._by_type: dict[type, list[Event[Fact]]] = defaultdict(list)
+        for event in self:
+            self._by_type[type(event.fact)].append(event)
+
+    def of_kind(self, kind: type) -> list[Event[Fact]]:
+        """The log must be in the order of `Event.place`."""
+        parts = [events for own, events in self._by_type.items() if kind in own.__mro__]
+        return list(parts[0]) if len(parts) == 1 else sorted(itertools.chain(*parts), key=PLACE)
+
+
 def of_kind(events: Iterable[Event[Fact]], kind: type[G]) -> list[Event[G]]:
+    if type(events) is Log:
+        return events.of_kind(kind)  # type: ignore[return-value]
     return [event for event in events if kind in type(event.fact).__mro__]  # type: ignore[misc]

@@ -55,8 +55,13 @@ class Role(NamedTuple):
     calls_for: tuple[ev.Check, ...] = ()  # these are due at once
 
 
+_SOUND_CHECK = Role(vouches=("zero-span", *_BASELINES))
+
+
 def role(fact: Fact, applied: bool = False, outside: Collection[Part] = ()) -> Role:
     """`applied` is said of a calibration. `outside` are the parts at fault where a verdict does not say."""
+    if type(fact) is ev.ZeroSpan and fact.verdict == Verdict.PASS:  # by far the most common
+        return _SOUND_CHECK
     match fact:
         case ev.Calibration():
             faults: tuple[Part, ...] = ("calibration",) if fact.verdict == Verdict.FAIL else ()
@@ -65,7 +70,7 @@ def role(fact: Fact, applied: bool = False, outside: Collection[Part] = ()) -> R
             repeats: tuple[Part, ...] = () if fact.repeatability_zero is None else ("repeatability",)
             return Role(_BASELINES, faults, ("adjustment", "drift", "calibration", "zero-span", *repeats))
         case ev.Result(verdict=Verdict.PASS):
-            return Role(vouches=(fact.check, *(_BASELINES if fact.check == "zero-span" else ())))
+            return Role(vouches=(fact.check,))
         case ev.Result(verdict=Verdict.FAIL):
             return Role(faults=(fact.check,))
         case ev.EnteredTest():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from station.metrology import events as ev
 from station.metrology import verdicts
 from station.metrology._drift import has_moved
+from station.metrology._facts import PLACE, Log
 from station.metrology._lines import Jump, jumps
 from station.metrology._measures import MEASURES, Measured, Measures, measures_of
 from station.metrology._roles import DUTIES, FIGURES, Part, role
@@ -24,6 +26,8 @@ F = TypeVar("F", bound=Fact)
 
 # The kinds on which the verdict of a later zero and span check or calibration can rest.
 _GROUNDS = (ev.ZeroSpan, ev.Calibration, ev.Adjustment, ev.Repair, ev.Swap, ev.Cylinder)
+_LOOKING_BACK = (ev.Retraction, ev.Acceptance, ev.Settings, ev.Adjustment)
+_MUTE = (ev.CheckStarted, ev.CheckEnded)  # two thirds of a log, which speak of no part
 
 
 class Mark(NamedTuple):
@@ -50,8 +54,8 @@ class Timeline:
     def __init__(
         self, log: Iterable[Event[Fact]], limits: Limits | None = None, measures: Measured = "nox"
     ) -> None:
-        log = sorted(log, key=lambda event: event.place)
-        standing = ev.standing(log)
+        log = Log(sorted(log, key=PLACE))
+        standing = Log(ev.standing(log)) if of_kind(log, ev.Retraction) else log
         self.settings = [e.fact for e in sorted(of_kind(standing, ev.Settings), key=lambda e: e.id)]
         self.kind = (
             self.settings[-1].method.kind if self.settings else _tested(standing) or MEASURES[measures]
@@ -63,7 +67,18 @@ class Timeline:
         self._limits = limits or Limits()
         self._accepted = {event.fact.event for event in of_kind(standing, ev.Acceptance)}
         self._announced = {event.fact.started for event in of_kind(log, ev.Adjustment)}
+        self._last, self._moved = (-math.inf, 0), (0, 0)  # how far `_read` has come
         self._read(log, {event.id for event in standing})
+
+    def followed_by(self, event: Event[Fact]) -> Timeline | None:
+        """The same as reading the log again with this new entry. None if it may bear on earlier ones."""
+        if not self.settings or type(event.fact) in _LOOKING_BACK or event.place < self._last:
+            return None
+        later = copy.copy(self)
+        later.events, later.calibrations, later.jumps = [*self.events], [*self.calibrations], {**self.jumps}
+        later.tracks = defaultdict(list, {part: [*track] for part, track in self.tracks.copy().items()})
+        later._read([event], {event.id})
+        return later
 
     def method_at(self, t: float) -> Method:
         for settings in reversed(self.settings):
@@ -82,9 +97,10 @@ class Timeline:
 
     def before(self, part: Part, place: tuple[float, float]) -> Iterator[Mark]:
         """What was said of a part before a place in the logbook, latest first."""
-        track = self.tracks[part]
-        for i in reversed(range(bisect.bisect_left(track, place, key=lambda mark: mark.event.place))):
-            yield track[i]
+        track: list[Mark] = self.tracks[part]
+        if track and track[-1].event.place >= place:
+            track = track[: bisect.bisect_left(track, place, key=lambda mark: mark.event.place)]
+        yield from reversed(track)
 
     def in_force(self, part: Part, t: float) -> Event[Any] | None:
         last = self.around(part, t)[0]
@@ -195,13 +211,16 @@ class Timeline:
     def _read(self, log: list[Event[Fact]], standing: set[int]) -> None:
         """A recorded verdict is what `judged` gave, so it is worked out again only if its grounds moved."""
         last_word = {event.id: event.id for event in log}  # the newest entry that decides on each
-        for event in sorted(log, key=lambda e: -e.id):
-            if isinstance(event.fact, ev.Retraction | ev.Acceptance):
-                last_word[event.fact.event] = max(last_word.get(event.fact.event, 0), last_word[event.id])
+        words: list[Event[Any]] = [*of_kind(log, ev.Retraction), *of_kind(log, ev.Acceptance)]
+        for word in sorted(words, key=lambda e: -e.id):
+            last_word[word.fact.event] = max(last_word.get(word.fact.event, 0), last_word[word.id])
         # The newest entry that bears on a result at this place: since the last applied calibration, and
         # before it, if that calibration is applied only because of its verdict.
-        recent = inherited = 0
+        recent, inherited = self._moved
         for event in log:
+            if type(event.fact) in _MUTE and event.id in standing:
+                self.events.append(event)
+                continue
             if event.id in standing:
                 unsettled = self._unsettled(event, max(recent, inherited))
                 event = self._file(self._again(event) if unsettled else event)
@@ -212,6 +231,8 @@ class Timeline:
             elif type(event.fact) in _GROUNDS:
                 recent = max(recent, last_word[event.id])
                 self._adjusted_unannounced(event)
+        self.events, self._moved = Log(self.events), (recent, inherited)
+        self._last = log[-1].place if log else self._last
 
     def _unsettled(self, event: Event[Fact], moved: int) -> bool:
         fact = event.fact

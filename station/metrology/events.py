@@ -13,10 +13,10 @@ from pydantic import Field, model_validator
 
 from station.metrology._facts import KINDS as KINDS
 from station.metrology._facts import MAX_TEXT as MAX_TEXT
+from station.metrology._facts import PLACE, Figures
 from station.metrology._facts import Event as Event
 from station.metrology._facts import F as F
 from station.metrology._facts import Fact as Fact
-from station.metrology._facts import Figures
 from station.metrology._facts import G as G
 from station.metrology._facts import Pair as Pair
 from station.metrology._facts import Ppb as Ppb
@@ -42,13 +42,11 @@ class Verdict(StrEnum):
 
 def standing(events: Iterable[Event[Fact]]) -> list[Event[Fact]]:
     """The events that have not been retracted, in time order. A retraction can itself be retracted."""
-    retracted, kept = set(), []
-    for event in sorted(events, key=lambda e: -e.id):
+    events, retracted = sorted(events, key=PLACE), set()
+    for event in sorted(of_kind(events, Retraction), key=lambda e: -e.id):
         if event.id not in retracted:
-            kept.append(event)
-            if isinstance(event.fact, Retraction):
-                retracted.add(event.fact.event)
-    return sorted(kept, key=lambda e: e.place)
+            retracted.add(event.fact.event)
+    return [event for event in events if event.id not in retracted] if retracted else events
 
 
 # --- Results of checks, run by the station or entered by hand. Their readings are the event's detail.

@@ -12,6 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from station.metrology import events as ev
 from station.metrology._lines import Jump, line_at
 from station.metrology._lines import Line as Line
@@ -83,11 +86,19 @@ class History:
     def __init__(
         self, events: Iterable[Event[Fact]], limits: Limits | None = None, measures: Measured = "nox"
     ) -> None:
-        self._timeline = timeline = Timeline(events, limits, measures)
+        self._take(Timeline(events, limits, measures))
+
+    def _followed_by(self, event: Event[Fact]) -> History | None:
+        if (timeline := self._timeline.followed_by(event)) is None:
+            return None
+        later = History.__new__(History)
+        later._take(timeline)
+        return later
+
+    def _take(self, timeline: Timeline) -> None:
+        self._timeline = timeline
         self.kind = timeline.kind
-        self.events = (
-            timeline.events
-        )  # those that stand, in order, each result with the verdict that it now has
+        self.events = timeline.events  # those that stand, in order, each with the verdict that it now has
         self.settings, self.calibrations = timeline.settings, timeline.calibrations
         self.corrections = of_kind(self.events, ev.Correction)
 
@@ -125,11 +136,16 @@ class History:
 
     def prepared(self) -> History:
         """With the lazy parts worked out, for a thread that must not stop to do so."""
-        _ = self.windows, self.epochs
+        _ = self._edges, self.epochs
         return self
 
     def windows_in(self, start: float, end: float) -> list[Window]:
-        return [window for window in self.windows if window.start < end and window.end > start]
+        starts, ends = self._edges
+        return [self.windows[i] for i in np.flatnonzero((starts < end) & (ends > start)).tolist()]
+
+    @cached_property
+    def _edges(self) -> NDArray[np.float64]:
+        return np.array([[w.start for w in self.windows], [w.end for w in self.windows]], np.float64)
 
     def corrections_in(self, start: float, end: float) -> list[Event[ev.Correction]]:
         return [event for event in self.corrections if event.fact.start < end and event.fact.end > start]

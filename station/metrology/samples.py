@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntFlag
 from typing import Any, NamedTuple
 
@@ -98,7 +98,8 @@ class Samples:
         shape = np.shape(t_ms)
 
         def column(values: ArrayLike, dtype: type) -> NDArray[Any]:
-            return np.broadcast_to(np.asarray(values, dtype), shape)
+            array: NDArray[Any] = np.asarray(values, dtype)
+            return array if array.shape == shape else np.broadcast_to(array, shape)
 
         return cls(
             column(t_ms, np.int64),
@@ -135,7 +136,7 @@ class Samples:
 
     @property
     def columns(self) -> list[NDArray[Any]]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return [getattr(self, name) for name in Sample._fields]
 
     def __len__(self) -> int:
         return len(self.t_ms)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from station.metrology import events as ev
+from station.metrology._facts import PLACE
 from station.metrology._roles import SPAN_FLAGS, role
 from station.metrology._timeline import Failure, Timeline
 from station.metrology.events import Event, Fact, Verdict, of_kind
@@ -46,6 +47,10 @@ def _windows(
     return [window for window in found if window.start < window.end]
 
 
+def _of_kinds(events: Events, *kinds: type[Fact]) -> list[Event[Fact]]:
+    return sorted((event for kind in kinds for event in of_kind(events, kind)), key=PLACE)
+
+
 def _check_ends(events: Events) -> dict[int, float]:
     """By the id of each start. An end is recorded again if the clock proves to have been ahead."""
     ends = sorted(of_kind(events, ev.CheckEnded), key=lambda event: event.id)
@@ -66,7 +71,7 @@ def _maintenance(events: Events) -> Iterator[Window]:
     with_an_end = {event.fact.started for event in of_kind(events, ev.MaintenanceEnded)}
     under_way: dict[int, float] = {}
     ends: dict[int, float] = {}
-    for event in events:
+    for event in _of_kinds(events, ev.MaintenanceStarted, ev.MaintenanceEnded):
         if type(fact := event.fact) is ev.MaintenanceStarted:
             under_way[event.id] = event.at
         elif type(fact) is ev.MaintenanceEnded:
@@ -89,11 +94,12 @@ def _maintenance(events: Events) -> Iterator[Window]:
 
 
 def _judged(check: ev.Check, events: Events) -> list[Event[ev.Result]]:
-    return [e for e in of_kind(events, ev.Result) if e.fact.check == check and e.fact.verdict != Verdict.NONE]
+    results: list[Event[Any]] = of_kind(events, ev.KINDS[check])
+    return [e for e in results if e.fact.verdict != Verdict.NONE]
 
 
 def _interval(check: ev.Check, last: Fact, intervals: Intervals) -> float:
-    if isinstance(last, ev.LackOfFit) and (last.worst_percent or 0) <= intervals.good_lack_of_fit_percent:
+    if type(last) is ev.LackOfFit and (last.worst_percent or 0) <= intervals.good_lack_of_fit_percent:
         return intervals.lack_of_fit_when_good
     return float(getattr(intervals, check.replace("-", "_")))
 
@@ -102,9 +108,9 @@ def _calls(
     check: ev.Check, events: Events, applied: Sequence[Event[ev.Calibration]]
 ) -> Iterator[tuple[Event[Fact], float]]:
     """The entries that make a check due at once, and when: for an adjustment, once its own check is over."""
-    ended = _check_ends(events)
+    ended = _check_ends(events) if of_kind(events, ev.Adjustment) else {}
     described = {event.fact.started for event in applied}
-    for event in events:
+    for event in _of_kinds(events, ev.Adjustment, ev.Repair, ev.Swap):
         if type(fact := event.fact) is ev.Adjustment:
             if fact.started in ended and fact.started not in described and check in role(fact).calls_for:
                 yield event, ended[fact.started]
@@ -122,7 +128,7 @@ def deadlines(
     done: list[Event[Fact]] = [*applied] if check == "calibration" else [*_judged(check, events)]
     if check != "calibration":
         done += of_kind(events, ev.PollingStarted)[:1]
-    first = min((event.place for event in done), default=(math.inf, 0))
+    first = min(map(PLACE, done), default=(math.inf, 0))
     if check == "zero-span":
         done += [event for event in applied if event.place > first]
     marks = [(e, e.at + _interval(check, e.fact, method_at(e.at).overdue)) for e in done]
@@ -139,6 +145,5 @@ def _overdue(
 ) -> Iterator[Window]:
     marks = deadlines(check, events, applied, method_at)
     for i, (event, deadline) in enumerate(marks):
-        yield Window(
-            deadline, marks[i + 1][0].at if i + 1 < len(marks) else math.inf, Flag.QA_OVERDUE, event.id
-        )
+        if deadline < (done := marks[i + 1][0].at if i + 1 < len(marks) else math.inf):
+            yield Window(deadline, done, Flag.QA_OVERDUE, event.id)

@@ -9,10 +9,10 @@ from typing import Any
 
 from station.config.outputs import MqttConfig
 from station.daemon.context import Station
+from station.metrology._measures import SUBSTANCES
 from station.metrology.events import Alarm, CheckStarted, Event, Fact, Result, Retired, of_kind
 from station.metrology.flags import Flag
 from station.metrology.periods import PERIODS
-from station.metrology.units import POLLUTANTS
 from station.publish import output
 from station.publish._entries import needs_log, to_send
 from station.publish._limits import Limits, encoded, fitted
@@ -95,7 +95,7 @@ class MqttOutput(Output):
         withdrawn = {self._topic(value) for value in values if value.flags & Flag.WITHDRAWN.value}
         cleared = withdrawn - set(map(self._topic, current))
         for old in {e.fact.old for e in of_kind(events, Retired)} - set(self.station.config.methods):
-            cleared |= {f"{self._root}/{old}/{period}/{name}" for period in PERIODS for name in POLLUTANTS}
+            cleared |= {f"{self._root}/{old}/{period}/{name}" for period in PERIODS for name in SUBSTANCES}
         messages += [Message(topic, b"", True) for topic in sorted(cleared)]
         log = await self.station.read(lambda ops: ops.store.events.judged()) if needs_log(events) else []
         await broker.send(messages + self._fitting(events, log))

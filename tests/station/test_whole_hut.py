@@ -177,3 +177,13 @@ def test_co_is_entered_in_ppm(tmp_path, cli):
     ):
         refused = record(line, analyser)
         assert (refused.status, cure in refused.err + refused.out) == (2, True), line
+
+
+async def test_reprocess_and_a_dry_run_speak_in_the_gases_own_unit(tmp_path, cli):
+    async with hut(tmp_path, {"co": "teledyne-modbus"}, {"poll_interval": "1min"}) as one, one.running():
+        await one.clock.advance(HOUR + MINUTE)
+    span = ("--from", iso(T0), "--to", iso(T0 + HOUR), "--reason", "why", "-c", one.path)
+    (effect,) = cli("correct", *span, "--offset", 0.1, "--dry-run", "--json").json["effects"][0]["pollutants"]
+    assert effect["mean"] == pytest.approx({"before": 0.4 * 1.16, "after": 0.5 * 1.16})
+    one.path.write_text(one.path.read_text().replace('"id" = "co"', '"id" = "co", "uncertainty" = "en14211"'))
+    assert "mg/m3" in cli("reprocess", "--from", iso(T0), "--to", iso(T0 + HOUR), "-c", one.path).out

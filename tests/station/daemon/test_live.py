@@ -33,3 +33,12 @@ def test_the_purge_begins_when_the_analyser_is_known_to_be_back_on_sample():
 )
 def test_an_odd_reading_says_why(no, valid, flag):
     assert last_of((0, no, 0)) == (valid, {flag})
+
+
+@pytest.mark.parametrize(("no", "state", "flag"), [(-3276.8, 0, "impossible"), (10, State.SPAN, "check")])
+def test_fast_polling_hides_no_sudden_fault(no, state, flag):
+    live, history, flags = Live(SimpleNamespace(id="nox1"), None), History([]), []
+    for t, (level, bits) in enumerate([(10, 0), (11, 0), (no, state), (no, state), (10, 0)]):
+        live.take(Reading(level, level + 20, Unit.PPB, Mode.SAMPLE), Polled(t, t, level, level + 20, bits))
+        flags.append(set(live.record("hut", history)["flags"]) - {"uncalibrated"})
+    assert flags == [set(), set(), {flag}, {flag}, {"purge"} if state else set()]
