@@ -31,6 +31,7 @@ lint: .venv/dev.ok
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python docs/reference/generate.py --check
 
 docs: .venv/dev.ok
 	$(BIN)/python docs/reference/generate.py

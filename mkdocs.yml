@@ -13,7 +13,7 @@ validation:
 nav:
   - index.md
   - Start: [tutorial.md, deployment.md, configuration.md]
-  - Connect instruments: [instruments.md, calibrators.md, commissioning.md]
+  - Connect instruments: [instruments.md, pollutants.md, calibrators.md, commissioning.md]
   - Look after a station: [technician.md, checks.md, screening.md, alarms.md, notifications.md, web.md]
   - Take the values: [outputs.md, grafana.md, files.md, reports.md]
   - Audit and assess: [method.md, en14211.md, assess.md]

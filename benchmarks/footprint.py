@@ -1,8 +1,10 @@
 """One analyser at 1 Hz in real time, with both outputs and an open page, beside a bare pymodbus loop.
 
 Then `station status` beside Python's own start. The run lasts a quarter-hour, or the seconds given.
+With --hut, six instruments at 10 s take the place of the one analyser.
 """
 
+import contextlib
 import statistics
 import subprocess
 import sys
@@ -16,7 +18,16 @@ from benchmarks.common import STATION, background, cpu_s, judge, measure, proc, 
 from tests.support.rig import write_config
 from tests.support.servers import Influxd, Mosquitto, Subscriber, free_port, need
 
-SECONDS = int(sys.argv[1]) if len(sys.argv) > 1 else 900
+SECONDS = int(next(filter(str.isdigit, sys.argv), 900))
+HUT = "--hut" in sys.argv
+MOST_MB = 100 if HUT else 90
+OTHERS = {
+    "o3": ("thermo-clink", "--measures", "o3"),
+    "so2": ("bayern-hessen", "--measures", "so2"),
+    "co": ("teledyne-modbus", "--measures", "co"),
+    "pm": ("fidas", "--measures", "pm"),
+    "mast": ("weather-mast",),
+}
 BARE = """
 import asyncio, sys
 from pymodbus.client import AsyncModbusTcpClient
@@ -40,11 +51,15 @@ def main():
         simulator("teledyne-modbus") as analyser,
         simulator("teledyne-modbus") as other,
         sync_playwright() as playwright,
+        contextlib.ExitStack() as stack,
     ):
+        others = [{"id": name, **stack.enter_context(simulator(*how))} for name, how in OTHERS.items() if HUT]
         listen = f"127.0.0.1:{free_port()}"
         path = write_config(
             Path(folder),
-            {**analyser, "poll_interval": "1s"},
+            {**analyser, "poll_interval": "10s" if HUT else "1s"},
+            *others[:-1],
+            sensors=[{**mast, "poll_interval": "10s"} for mast in others[-1:]],
             mqtt={"url": broker.url},
             influxdb={"url": influx.url, "api": "v1", "bucket": "air"},
             web={"listen": listen},
@@ -77,7 +92,7 @@ def main():
     judge(
         everything_ran=heard and stored and requests,
         one_percent_of_a_core=share["the daemon"] <= 1,
-        at_most_90_MB=peak["the daemon"] <= 90,
+        small_enough=peak["the daemon"] <= MOST_MB,
         status_in_half_a_second=status < 0.5,
     )
 
