@@ -1,4 +1,4 @@
-"""Controller for NO/NOx air-quality monitoring stations."""
+"""Controller for air-quality monitoring stations."""
 
 from station import _aliases
 
