@@ -86,10 +86,14 @@ def _table(
         return exports.EEA_COLUMNS, selection.eea()
     if form == "reportnet":
         points = {name: config.analyser(name).about.sampling_points for name in selection.analysers}
-        if not (config.station.country and all(points.values())):
+        unset = [] if config.station.country else ["station.country"]
+        for name, own in points.items():
+            if made_up := [one for one in config.analyser(name).kind.pollutants if one not in own]:
+                unset.append(f"sampling_points for {', '.join(made_up)} in [analysers.about] of {name}")
+        if unset:
             warn(
-                "Reportnet checks the country and the sampling points. Set station.country, and "
-                "sampling_points in [analysers.about], before you deliver this file."
+                "Reportnet checks the country and the sampling points, and ids that are not set are made up. "
+                f"Before you deliver this file, set {'; '.join(unset)}."
             )
         return exports.REPORTNET_COLUMNS, selection.reportnet(config.station.country, points)
     return exports.VALUE_COLUMNS, selection.values(period)

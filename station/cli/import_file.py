@@ -20,6 +20,7 @@ from station.errors import InputError
 from station.files import _answers
 from station.files._sharing import share_out
 from station.files.columns import ROLES
+from station.files.exports import _site
 from station.files.intake import Intake, take_in
 from station.files.series import Understood, _NoValues, read_series
 from station.files.stamps import DateOrder
@@ -171,7 +172,9 @@ class _Taking:
         """To `rehearse` finds what would refuse it, before another analyser's part is stored."""
         operations, method = self.operations, self.operations.config.methods[analyser]
         options = _answers.options(_answers.merged(saved, self.given), method.utc_offset_s)
-        options = replace(options, pollutants=method.kind.pollutants)
+        known = operations.config.analyser(analyser).about.sampling_points.values()
+        points = dict.fromkeys(known, _site(operations.config.station.id, analyser))
+        options = replace(options, pollutants=method.kind.pollutants, points=points)
         reading = f"Reading {printable(path.name)}"
         with _naming(saved):
             found = read_series(path, options, operations.now(), lambda share: self.show(reading, share))

@@ -45,6 +45,9 @@ class Sites:
         self._seen: dict[Key, Key] = {}  # as it was written, by its lower case
         self._fitting: list[Key] = []
 
+    def is_wanted(self, name: str) -> bool:
+        return bool(self._wanted) and tidy(name).casefold() == self._wanted
+
     def takes(self, cells: Key) -> bool:
         written = tuple(map(tidy, cells))
         key = tuple(map(str.casefold, written))

@@ -51,6 +51,7 @@ class Dialect:
     code_list: str = ""  # of its numbers for species; see `Species.codes`
     code_in_name: str = ""  # a pattern that finds that number in the file's name
     sites: tuple[str, ...] = ()  # these tell its sites apart, and its other columns need no questions
+    _points: bool = field(default=False, kw_only=True)  # they name a pollutant's sampling point, not a site
     ignored: tuple[str, ...] = ()  # these only look like a status, a site or a value
     statuses: Mapping[str, Mark] = field(default_factory=dict)  # by pattern; the first that fits counts
     units: Mapping[str, str] = field(default_factory=dict)  # by code
@@ -94,6 +95,7 @@ _LAYOUTS = (
         names="assessmentmethodid,.*pollutantid",
         code_list="eea",
         sites=("assessmentmethodid",),
+        _points=True,
         statuses=_EEA_CODES,
     ),
     Dialect(

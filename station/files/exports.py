@@ -122,10 +122,10 @@ class Selection:
         """Reportnet 3's ObservationMeasurementResult. `points` has each analyser's ids, by pollutant."""
         for value, row in self._eea_rows():
             code, zone = row["PollutantCode"], dt.datetime.fromisoformat(row["Start"]).tzinfo
-            point = points[value.analyser].get(value.pollutant, f"{self.station}_{value.analyser}_{code}")
+            made_up = f"{_site(self.station, value.analyser)}_{code}"
             own = {
                 "CountryCode": country,
-                "AssessmentMethodId": point,
+                "AssessmentMethodId": points[value.analyser].get(value.pollutant, made_up),
                 "PollutantId": code,
                 "Value": commercial_round(row["Value"], 3) if value.valid else None,
                 "TimeResolution": row["AggType"],
@@ -216,6 +216,11 @@ def select(
     names = [one.id for one in chosen]
     span = parse_range(start, end, operations.history(names[0]).utc_offset_s * (period in _CALENDAR))
     return Selection(operations.store, operations.config.station.id, names, *span)
+
+
+def _site(station: str, analyser: str) -> str:
+    """What an analyser's made-up sampling points begin with."""
+    return f"{station}_{analyser}"
 
 
 def _validity(value: Value, history: History) -> int:

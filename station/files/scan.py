@@ -57,6 +57,7 @@ class Options:
     ignore: Sequence[str] = ()  # columns, by name or number
     pollutants: Sequence[str] = POLLUTANTS  # those to read, as keys of SPECIES
     units: Mapping[str, str] = field(default_factory=dict)  # by pollutant, in place of `unit`
+    points: Mapping[str, str] = field(default_factory=dict)  # the site of each sampling point that is known
 
 
 class Tally(dict[str, tuple[int, int]]):
@@ -260,7 +261,16 @@ class Scan:
                 self.other_species.update(map(str.strip, compress(cells[index], (keep & ~wanted).tolist())))
             yield "another species", wanted
         if self.columns.sites:
-            yield "another site", self.sites.rows([cells[index] for index in self.columns.sites], keep)
+            columns = [cells[place] for place in self.columns.sites]
+            if self.dialect._points and index is not None:
+                columns[0] = list(map(self._site_of, columns[0], cells[index]))
+            yield "another site", self.sites.rows(columns, keep)
+
+    def _site_of(self, point: str, code: str) -> str:
+        """A sampling point is of one pollutant. Those of a site are known, or differ only by its code."""
+        if self.sites.is_wanted(point):
+            return point
+        return self.options.points.get(point) or point.removesuffix(f"_{code}")
 
     def _values(self, lines: NDArray[np.int32], cells: Cells) -> None:
         for name, index in self.columns.values.items():

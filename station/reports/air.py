@@ -11,18 +11,19 @@ import numpy as np
 
 from station._eight_hours import REACH_S, having
 from station._verified import verification
+from station.derive import _calendar_hours
 from station.metrology import averages
 from station.metrology._measures import NOX, SUBSTANCES, Measures
 from station.metrology.flags import DOUBT, EXCLUSIONS, MEANINGS, Flag, flag_names, lost_to_plan
 from station.metrology.history import History
-from station.metrology.periods import Period, Series, Values, ceil_to, edges, floor_to
+from station.metrology.periods import Period, Series, Values, edges, floor_to
 from station.metrology.quarters import SLACK
 from station.metrology.rules import Method
 from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.spans import union
 from station.metrology.units import COVERAGE_FACTOR, DAY, HOUR, Pollutant
 from station.reports.common import Record, counted
-from station.reports.span import Span, local
+from station.reports.span import Span, _hour_after, _hour_before, local
 from station.store import Store
 from station.times import iso
 
@@ -68,8 +69,8 @@ class Air:
 
     @cached_property
     def starts(self) -> Ints:
-        """Of its hours."""
-        return np.arange(ceil_to(self.span.start, HOUR), self.until, HOUR)
+        """Of its hours, which are those of the station's own clock."""
+        return np.arange(_hour_after(self.span.start, self.span.offset_s), self.until, HOUR)
 
     @cached_property
     def sure(self) -> Air:
@@ -84,7 +85,8 @@ class Air:
     @cached_property
     def until(self) -> int:
         ended = floor_to(max(self.store.progress.closed(self.analyser), self.span.start), HOUR)
-        return min(ceil_to(self.span.end, HOUR), ended)
+        offset = self.span.offset_s
+        return min(_hour_after(self.span.end, offset), _hour_before(ended, offset))
 
     @property
     def complete(self) -> bool:
@@ -97,7 +99,10 @@ class Air:
     @cached_property
     def _stored_hours(self) -> Values:
         """The logbook's doubt also holds for values that are final, or that an earlier release computed."""
-        values, doubted = self._read("hour", self.starts), np.zeros(len(self.starts), np.bool_)
+        if not len(self.starts):
+            return self._read("hour", self.starts)
+        values = _calendar_hours(self.store, self.analyser, self.history, int(self.starts[0]), self.until)
+        doubted = np.zeros(len(self.starts), np.bool_)
         for start, end in union((failure.start, failure.end) for failure in self.history.failures):
             doubted |= (self.starts >= start) & (self.starts + HOUR <= end)
         for series in values.values():

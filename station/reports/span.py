@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from station.derive import _calendar_hours
 from station.errors import InputError
-from station.metrology.periods import ceil_to
+from station.metrology.periods import ceil_to, floor_to
 from station.metrology.units import DAY, HOUR
 from station.store import Store
 from station.times import parse_range
@@ -26,6 +27,15 @@ MONTHS = (
 def local(t: float, offset_s: int) -> dt.datetime:
     zone = dt.timezone(dt.timedelta(seconds=offset_s))
     return dt.datetime(1970, 1, 1, tzinfo=dt.UTC).astimezone(zone) + dt.timedelta(seconds=t)
+
+
+def _hour_before(t: float, offset_s: int) -> int:
+    """The full hour of the station's clock at or before `t`."""
+    return floor_to(t + offset_s, HOUR) - offset_s
+
+
+def _hour_after(t: float, offset_s: int) -> int:
+    return ceil_to(t + offset_s, HOUR) - offset_s
 
 
 def month_start(year: int, month: int, offset_s: int) -> int:
@@ -100,9 +110,9 @@ def between(store: Store, analyser: str, start: str | None, end: str | None, off
     """--from and --to. An end that is left out is that of the values."""
     since, until = parse_range(start, end)
     if math.isinf(since) or math.isinf(until):
-        first, last = _extent(store, analyser)
+        first, last = _own_hours(store, analyser, *_extent(store, analyser), offset_s)
         since, until = first if start is None else since, last if end is None else until
-    if ceil_to(since, HOUR) >= ceil_to(until, HOUR):
+    if _hour_after(since, offset_s) >= _hour_after(until, offset_s):
         raise InputError("no hour of the record begins in that time. Check --from and --to.")
     if until - since > MOST_DAYS * DAY:
         raise InputError(f"a report covers at most {MOST_DAYS:,} days. Give a shorter time, or --year.")
@@ -120,7 +130,21 @@ def latest(store: Store, analyser: str, offset_s: int) -> Span:
         last = last if last - valid.max() < 366 * DAY else int(valid.max()) + HOUR
         begins = int(valid[valid >= last - 366 * DAY].min())
         first = first if begins - first <= DAY else begins  # the day of installation has its checks
-    return Span(max(first, last - 366 * DAY), last, offset_s)
+    return Span(*_own_hours(store, analyser, max(first, last - 366 * DAY), last, offset_s), offset_s)
+
+
+def _own_hours(store: Store, analyser: str, first: int, last: int, offset_s: int) -> tuple[int, int]:
+    """Hours of UTC as the station's. One that they cut at either end is taken if it has a valid value."""
+    if not offset_s % HOUR:
+        return first, last
+
+    def empty(start: int) -> bool:
+        hour = _calendar_hours(store, analyser, store.events.history(analyser), start, start + HOUR)
+        return not any(series.valid[0] for series in hour.values())
+
+    first, last = _hour_before(first, offset_s), _hour_after(last, offset_s)
+    first += HOUR * empty(first)
+    return first, max(last - HOUR * empty(last - HOUR), first + HOUR)
 
 
 def _extent(store: Store, analyser: str) -> tuple[int, int]:

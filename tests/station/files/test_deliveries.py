@@ -37,8 +37,42 @@ def test_reportnet(hut):
     assert rows[0][2].endswith("+01:00")
 
 
-def test_reportnet_says_what_it_lacks(tmp_path, cli):
-    assert "station.country" in Hut(tmp_path, cli)("export", "--format", "reportnet").err
+def test_reportnet_says_what_it_lacks(hut, tmp_path, cli):
+    def warning(hut):
+        return hut("export", "--format", "reportnet").err
+
+    assert "set sampling_points for no, nox in [analysers.about] of nox1." in warning(hut)
+    hut.config.write_text(hut.config.read_text().replace("{ no2", '{ no = "A", nox = "B", no2'))
+    assert warning(hut) == ""
+    assert "station.country" in warning(Hut(tmp_path, cli))
+
+
+@pytest.mark.parametrize("points", ["", 'no2 = "SPO_8"', 'no = "A", no2 = "B", nox = "C"'])
+def test_a_reportnet_export_is_one_site(tmp_path, cli, points):
+    settings = f"{ANALYSER.format('nox1')}about.sampling_points = {{ {points} }}"
+    hut = Hut(tmp_path, cli, settings)
+    hut.take(TEN, 3, "1h", no=5, no2=20, nox=26)
+    hut("export", "--format", "reportnet", "-o", path := tmp_path / "out.csv")
+    (tmp_path / "other").mkdir()
+    other = Hut(tmp_path / "other", cli, settings)
+    result = other("import", path)
+    assert result.status == 0, result.err
+    hours = other.table().groupby("pollutant").value_ppb.mean()
+    assert hours.to_dict() == pytest.approx({"no": 5, "no2": 20, "nox": 26}, abs=1e-3)
+
+
+def test_two_analysers_in_a_reportnet_export_stay_apart(tmp_path, cli):
+    hut = Hut(tmp_path, cli, ANALYSER.format("a") + ANALYSER.format("b"))
+    for name, level in (("a", 10), ("b", 20)):
+        hut("import", hut.log(TEN, 3, "1h", no=level, no2=level), "--unit", "ppb", "--analyser", name)
+    hut("export", "--format", "reportnet", "-o", path := tmp_path / "out.csv")
+    for site, expected in (("hut_b", {"no": 20, "no2": 20}), ("hut_a_8", {"no2": 10})):
+        (tmp_path / site).mkdir()
+        other = Hut(tmp_path / site, cli)
+        assert "more than one site: 'hut_a', 'hut_b'." in other("import", path).err
+        assert other("import", path, "--site", site).status == 0
+        hours = other.table().groupby("pollutant").value_ppb.mean()
+        assert hours.dropna().to_dict() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("what", ["values", "samples", "logbook"])
