@@ -108,7 +108,7 @@ def _run(ops: Operations, job: Callable[[Operations], T], deadline: float) -> Ou
     ops.refresh()
     event = result if isinstance(result, Event) else None
     touched = [event.analyser] if event and event.analyser else ops.config.methods
-    changed = sum(change.values for name in touched for change in ops.store.values.changes(name, seq))
+    changed = sum(ops.store.values.count_after(name, seq) for name in touched)
     return Outcome(result, changed, list(cautions(ops, event, before)))
 
 

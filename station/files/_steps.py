@@ -25,24 +25,25 @@ def usual(step: float) -> float:
 
 def from_stamps(stamps: Floats, warnings: list[str]) -> float | None:
     """The step of sorted stamps; None if they are all the same."""
-    gaps = np.round(np.diff(stamps), 3)
-    ends = stamps[1:][gaps > 0]
-    gaps = gaps[gaps > 0]
+    gaps, ends = np.diff(stamps), stamps[1:]
+    if not (apart := gaps.round(3, out=gaps) > 0).all():
+        gaps, ends = gaps[apart], ends[apart]
     if not len(gaps):
         return None
-    step = float(np.quantile(gaps, 0.5, method="lower"))
+    # Millions of gaps are mostly a few runs of equal ones.
+    firsts = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
+    gaps, ends, counts = gaps[firsts], ends[firsts], np.diff(firsts, append=len(gaps))
+    order = np.argsort(gaps)
+    step = float(gaps[order[np.searchsorted(counts[order].cumsum(), counts.sum() / 2)]])  # the lower median
     # In a sparse file most gaps are long, but they are all whole numbers of the shortest.
     least = float(gaps.min())
-    if least * 2 <= step and (gaps == least).mean() >= 0.1 and not (gaps % least).any():
+    if least * 2 <= step and counts[gaps == least].sum() * 10 >= counts.sum() and not (gaps % least).any():
         step = least
     step = usual(step)
-    if not (other := (np.abs(gaps - step) > step * 0.4) & (gaps <= HOUR)).any():
-        return step
-    runs = np.cumsum(np.append(False, other[1:] & (gaps[1:] == gaps[:-1])), dtype=np.int32)
     # A few lost samples in a row are no new step. With long rows, a few are hours of data.
-    steady = [np.flatnonzero((runs[n:] - runs[:-n] == n) & (gaps[:-n] >= least)) for n, least in _STEADY]
-    if len(begins := np.concatenate(steady)):
-        first = begins.min()
+    steady = np.any([(counts > repeats) & (gaps >= shortest) for repeats, shortest in _STEADY], axis=0)
+    if (other := steady & (np.abs(gaps - step) > step * 0.4) & (gaps <= HOUR)).any():
+        first = other.argmax()
         warnings.append(
             f"from about {wall(ends[first]):%Y-%m-%d %H:%M} the rows are {format_duration(gaps[first])} "
             f"apart, but each is taken to cover at most {format_duration(step)}. If the logger's step "

@@ -103,7 +103,7 @@ def _sums(data: Samples | Means) -> dict[str, int]:
     times = zlib.crc32(np.ascontiguousarray(data.start if isinstance(data, Means) else data.t_ms).data)
     columns = data.ppb if isinstance(data, Means) else {p: getattr(data, p) for p in POLLUTANTS}
     return {
-        pollutant: zlib.crc32(np.nan_to_num(values, nan=-1e9).data, times)
+        pollutant: zlib.crc32(np.where(np.isnan(values), -1e9, values).data, times)
         for pollutant, values in columns.items()
         if not np.isnan(values).all()
     }

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from station.files._cells import TextColumn
+
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019\uff0d\uff0e", "--   '-.")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(?:\d+([.,])?\d*|([.,])\d+){_EXPONENT}")
@@ -58,6 +60,10 @@ class NumberReader:
         return self._semicolons and not self._decimal and not self._marks
 
     @property
+    def _commas(self) -> bool:
+        return self._decimal == "," or (not self._decimal and "," in self._marks)
+
+    @property
     def doubt(self) -> str | None:
         """What had to be assumed of the numbers so far."""
         if self._pointed and self._point_unproved:
@@ -75,10 +81,17 @@ class NumberReader:
 
     def read(self, cells: Sequence[str]) -> NDArray[np.float64]:
         """NaN where a cell is not a finite number."""
+        if isinstance(cells, TextColumn) and not self._point_unproved:
+            own, other = ",." if self._commas else ".,"
+            values = cells.decimals(own)
+            rest = cells.at(odd := np.flatnonzero(np.isnan(values)))
+            if other not in "".join(rest):  # or else the plain cells must help to settle the marks
+                values[odd] = self.read(rest)
+                return values
         text = "\0".join(cells)
         if self._point_unproved and "." in text:
             self.learn(cells)
-        commas = self._decimal == "," or (not self._decimal and "," in self._marks)
+        commas = self._commas
         if "_" in text or ("." if commas else ",") in text or text.count("\0") >= len(cells):
             return self._read_each(cells)
         # With only the table's own decimal mark in sight, nothing is doubtful and float() reads most cells.

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from station.errors import InputError
-from station.files import _code_pages
+from station.files import _cells, _code_pages
 from station.text import unicode_encoding
 
 Row = list[str]
@@ -110,13 +110,7 @@ class _Grid(Sequence[Row]):
     @classmethod
     def of_text(cls, text: str, delimiter: str, width: int) -> _Grid | None:
         """What `split` makes of lines without quotation marks, if each has `width` cells and no padding."""
-        flat = text.replace("\n", f"{delimiter}\n{delimiter}")
-        if not text.endswith("\n") or text.startswith(" ") or (" " in text and f"{delimiter} " in flat):
-            return None
-        cells, height = flat.split(delimiter), text.count("\n")
-        if len(cells) != height * (width + 1) + 1 or cells[width :: width + 1].count("\n") != height:
-            return None
-        return cls([cells[index : -1 : width + 1] for index in range(width)])
+        return cls(columns) if (columns := _cells.cut(text, delimiter, width)) else None
 
     def __len__(self) -> int:
         return len(self.columns[0])

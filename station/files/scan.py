@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -110,7 +109,7 @@ class Scan:
         self._titled = next(filter(None, map(named_in, stream.titles)), None) if not self._padded else None
         self._ends_at: tuple[int, str] | None = None  # the line on which something else begins, and what
         self._footer: list[Row] = []
-        self._arrays: dict[str, array[Any]] = {}
+        self._arrays: dict[str, tuple[NDArray[Any], int]] = {}  # each with how much of it is filled
         self.left = Tally()
         self.left.add(_ABOVE, [n for n, row in enumerate(stream.titles, 1) if self._is_data(row)])
         self.rows, self.last_line = sum(count for count, _ in self.left.values()), 0
@@ -172,15 +171,22 @@ class Scan:
 
     def take(self, name: str) -> NDArray[Any]:
         """Hand over a column: line, date, clock, offset, species, a pollutant, or a pollutant's marks."""
-        stored = self._arrays.pop(name, array("i"))
-        return np.frombuffer(stored, stored.typecode)
+        column, filled = self._arrays.pop(name, (np.empty(0, np.int32), 0))
+        return column[:filled]
 
     def _view(self, name: str) -> NDArray[Any]:
-        return np.frombuffer(self._arrays[name], self._arrays[name].typecode)
+        column, filled = self._arrays[name]
+        return column[:filled]
 
     def _append(self, name: str, values: NDArray[Any]) -> None:
-        # An array grows in place, where a list of blocks would need twice the memory to be joined.
-        self._arrays.setdefault(name, array(values.dtype.char)).frombytes(values.tobytes())
+        column, filled = self._arrays.get(name, (values[:0], 0))
+        if (end := filled + len(values)) > len(column):
+            # Room for the whole file saves copying, and what stays unused takes no memory.
+            expected = min(end / max(self.stream.fraction_read(), 0.001), MAX_ROWS)
+            before, column = column[:filled], np.empty(int(max(end, expected) * 1.25), values.dtype)
+            column[:filled] = before
+        column[filled:end] = values
+        self._arrays[name] = column, end
 
     def _block(self, numbers: Sequence[int] | NDArray[Any], rows: Sequence[Row]) -> None:
         lines, columns = np.asarray(numbers, np.int32), self.columns

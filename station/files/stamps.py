@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import InputError
+from station.files._cells import as_table
 from station.files._vocabulary import folded
 
 DAY = 86_400
@@ -164,11 +165,11 @@ class StampReader:
     def _read_alike(self, cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.complex128]] | None:
         """The same, by arithmetic, where all have one length and end in hh:mm:ss and the same offset."""
         form = _ALIKE.fullmatch(cells[0]) if len(cells) > 100 else None
-        if not form or len(text := "\n".join(cells).encode() + b"\n") != len(cells) * (form.end() + 1):
+        if not form or (table := as_table(cells)) is None:
             return None
-        table, cut = np.frombuffer(text, np.uint8).reshape(len(cells), -1), form.end(1)
+        cut = form.end(1)
         digits = table[:, [cut + place for place in (0, 1, 3, 4, 6, 7)]] - np.uint8(ord("0"))
-        fixed = table[:, [cut + 2, cut + 5, *range(cut + 8, form.end() + 1)]]
+        fixed = table[:, [cut + 2, cut + 5, *range(cut + 8, form.end())]]
         seconds = digits @ np.array([36_000.0, 3600, 600, 60, 10, 1])
         if (digits > (2, 9, 5, 9, 5, 9)).any() or (fixed != fixed[0]).any() or seconds.max() > DAY:
             return None

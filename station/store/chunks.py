@@ -28,7 +28,9 @@ def pack(samples: Samples) -> bytes:
     parts = []
     for column in samples.columns:
         form, stored = _encode(column)
-        body = _compressed(np.ascontiguousarray(stored).view(np.uint8).reshape(len(stored), -1).T)
+        planes = np.ascontiguousarray(stored).view(np.uint8).reshape(len(stored), -1).T
+        # Differences repeat only in runs. Seeking nothing else packs them as tightly in half the time.
+        body = _compressed(planes, zlib.Z_DEFAULT_STRATEGY if form == _FLOAT else zlib.Z_RLE)
         parts += [_HEADER.pack(form, stored.itemsize, len(body)), body]
     return b"".join(parts)
 
@@ -49,11 +51,11 @@ def unpack(data: bytes, count: int) -> Samples:
         raise ValueError(str(error)) from error
 
 
-def _compressed(planes: NDArray[np.uint8]) -> bytes:
+def _compressed(planes: NDArray[np.uint8], strategy: int) -> bytes:
     """A long plane gets a deflate block of its own, so that one of pure noise is merely copied."""
     if planes.shape[1] < _LONG_PLANE:
         return zlib.compress(planes.tobytes())
-    stream = zlib.compressobj()
+    stream = zlib.compressobj(strategy=strategy)
     blocks = [stream.compress(plane.tobytes()) + stream.flush(zlib.Z_BLOCK) for plane in planes]
     return b"".join([*blocks, stream.flush()])
 
@@ -68,7 +70,7 @@ def _interleaved(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 def _encode(column: NDArray[Any]) -> tuple[int, NDArray[Any]]:
     whole = column.dtype.kind == "i"
-    if np.array_equal(column, np.broadcast_to(column[:1], column.shape), equal_nan=not whole):
+    if (column == column[0]).all() or (not whole and np.isnan(column).all()):
         return (
             (_CONSTANT_INTEGER, column[:1].astype("<i8"))
             if whole
@@ -80,10 +82,10 @@ def _encode(column: NDArray[Any]) -> tuple[int, NDArray[Any]]:
             [column[:1].astype("<i8").view(steps.dtype), steps], dtype=steps.dtype
         )
     present = ~np.isnan(column)
-    if np.abs(column[present]).max() < 1e9:
+    if np.abs(numbers := column[present]).max() < 1e9:
         for decimals in range(_MOST_DECIMALS + 1):
-            scaled = np.round(column[present] * 10.0**decimals)
-            if np.array_equal(scaled / 10.0**decimals, column[present]) and _MISSING not in scaled:
+            scaled = np.round(numbers * 10.0**decimals)
+            if np.array_equal(scaled / 10.0**decimals, numbers) and _MISSING not in scaled:
                 integers = np.full(len(column), _MISSING, np.int64)
                 integers[present] = scaled
                 return decimals, _differences(integers)

@@ -121,6 +121,10 @@ class ValueStore:
     def last_seq(self) -> int:
         return int(self._db.one("SELECT max(seq) FROM value") or 0)
 
+    def count_after(self, analyser: str, seq: int) -> int:
+        sql = "SELECT count(*) FROM value NOT INDEXED WHERE seq > ? AND analyser = ?"
+        return int(self._db.one(sql, seq, analyser))
+
     def changes(self, analyser: str, seq: int) -> list[Change]:
         """Each value stored after `seq` against the revision before it."""
         rows = self._db.run(
