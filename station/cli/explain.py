@@ -13,7 +13,7 @@ from station.errors import InputError
 from station.explain._evaluation import evaluation
 from station.logbook.wording import NAMES
 from station.metrology._measures import SUBSTANCES
-from station.metrology.periods import PERIODS
+from station.metrology.periods import _CALENDAR, PERIODS
 from station.text import printable
 from station.times import HOW_WRITTEN, parse_time
 
@@ -32,7 +32,9 @@ def explain(
         typer.Argument(metavar="[POLLUTANT] [PERIOD] [TIME]", help="In place of the options."),
     ] = None,
     pollutant: Annotated[str | None, typer.Option(help="Such as no2 or o3. Default: the main one.")] = None,
-    period: Annotated[str | None, typer.Option(help="quarter, hour, day or year. Default: hour.")] = None,
+    period: Annotated[
+        str | None, typer.Option(help="quarter, hour (the default), day, year, 8h or day-8h.")
+    ] = None,
     at: Annotated[
         str | None,
         typer.Option(
@@ -66,7 +68,8 @@ def explain(
         (print_json if as_json else _print_evaluation)(evaluated)
         return
     asked = {"pollutant": pollutant, "period": period, "time": at}
-    for word in map(Calendar(config, analyser).time, words or ()):
+    calendar = Calendar(config, analyser)
+    for word in (one if one.lower() in PERIODS else calendar.time(one) for one in words or ()):
         what = "pollutant" if word.lower() in SUBSTANCES else "period" if word.lower() in PERIODS else "time"
         if asked[what] is not None or (what == "time" and not word[:1].isdigit()):
             raise InputError(
@@ -78,7 +81,7 @@ def explain(
     with opened(config) as ops:
         when = None if asked["time"] is None else parse_time(asked["time"])
         only_a_date = len((asked["time"] or "").strip()) <= len("2026-03-01")
-        if when is not None and only_a_date and period.lower() in ("day", "year"):  # the station's own day
+        if when is not None and only_a_date and period.lower() in _CALENDAR:  # the station's own day
             when -= ops.history(explaining._whose(ops, analyser, asked["pollutant"]).id).utc_offset_s
         found = explaining.explain(ops, analyser, asked["pollutant"], period, when, samples)
     if as_json:

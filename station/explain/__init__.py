@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from station import _eight_hours
 from station._verified import vouched
 from station.config import AnalyserConfig
 from station.errors import InputError
@@ -14,6 +15,7 @@ from station.explain.samples import account, imported
 from station.explain.subject import Subject
 from station.logbook import entry
 from station.metrology import events as ev
+from station.metrology._measures import SUBSTANCES
 from station.metrology.flags import MEANINGS, flag_names
 from station.metrology.periods import PERIODS, Period, edges
 from station.metrology.units import Pollutant
@@ -23,7 +25,13 @@ from station.store.values import Value
 from station.text import nearest, printable
 from station.times import iso
 
-_PARTS: dict[Period, Period] = {"hour": "quarter", "day": "hour", "year": "day"}
+_PARTS: dict[Period, Period] = {
+    "hour": "quarter",
+    "day": "hour",
+    "year": "day",
+    "8h": "hour",
+    "day-8h": "hour",
+}
 
 
 def explain(
@@ -86,12 +94,15 @@ def _choice(word: str, known: tuple[Any, ...]) -> Any:
 def _revisions(
     ops: Operations, name: str, pollutant: Pollutant, period: Period, at: float | None
 ) -> list[Value]:
+    if period in _eight_hours.PERIODS and period not in SUBSTANCES[pollutant].statistics:
+        raise InputError(f"only O3 and CO have the period {period}. Give hour or day.")
     store = ops.store.values
     extent = store.extent(name, period, ops.now())
     if extent is None:
         raise InputError(f"{name} has no {period} value yet. A period gets its value when it has ended.")
     at = extent[1] if at is None else at
-    start = int(edges(period, at, at + 1, ops.history(name).utc_offset_s)[0])
+    grid: Period = "hour" if period == "8h" else period  # a running mean begins at every hour
+    start = int(edges(grid, at, at + 1, ops.history(name).utc_offset_s)[0])
     found = [
         value for value in store.revisions(name, period, start, start + 1) if value.pollutant == pollutant
     ]

@@ -10,13 +10,14 @@ import numpy as np
 from station.explain.subject import Subject
 from station.logbook.wording import NAMES
 from station.metrology._measures import SUBSTANCES
-from station.metrology.averages import longest_gap
+from station.metrology.averages import LEAST_OF_8, LEAST_OF_24, longest_gap
 from station.metrology.events import Correction, Event
 from station.metrology.history import History
 from station.metrology.periods import SECONDS
 from station.metrology.quarters import finished
 from station.metrology.spans import share_within
-from station.metrology.units import COVERAGE_FACTOR, HOUR, QUARTER
+from station.metrology.units import COVERAGE_FACTOR, QUARTER
+from station.times import iso
 
 Step = dict[str, Any]
 LAST_DIGIT = 5e-5
@@ -156,13 +157,18 @@ def _averaged(subject: Subject, steps: Sequence[Step]) -> Iterator[str]:
         count, total = int(hours.valid.sum()), hours.ppb[hours.valid].sum()
         sums = f"{total:z.4f} / {count} = {value.ppb:z.4f}"
         yield f"Sum of the valid hours over their number = {sums} {subject.unit}"
-        needs = f"{method.day_hours}"
+        needs = f"{method.day_hours if value.period == 'day' else LEAST_OF_8}"
         if value.period == "year":
             needs = (
                 f"{method.year_capture_percent:g} % of them and no gap over {method.year_gap_hours} h; "
                 f"its longest is {longest_gap(hours.valid)} h"
             )
-        yield f"{count} of {(value.end - value.start) // HOUR} hours are valid. It needs {needs}"
+        yield f"{count} of {len(hours)} hours are valid. It needs {needs}"
+        if value.period == "day-8h":
+            yield (
+                f"These hours, from {iso(subject.start)}, have the highest of the "
+                f"{round(value.capture * 24)} valid running means that end in the day. It needs {LEAST_OF_24}"
+            )
 
 
 def _signed(number: float) -> str:

@@ -49,11 +49,12 @@ def _terms(subject: Subject) -> Components:
         portions = _portions(subject, starts, QUARTER, levels(subject.quarters))
     elif value.period == "hour":
         portions = _of_hours(subject)
-    elif _at_own_level(subject, starts, DAY)[0]:
+    elif value.period == "day" and _at_own_level(subject, starts, DAY)[0]:
         day = subject.ops.store.values.series(value.analyser, "day", value.start, value.start + 1)
         portions = _portions(subject, starts, DAY, levels(day))
     else:
-        portions = _means(_of_hours(subject), subject.hours[value.pollutant].valid, 24)
+        valid = subject.hours[value.pollutant].valid
+        portions = _means(_of_hours(subject), valid, len(valid))
     whole = sum(float(portion[0]) for portion in portions.values())
     return {name: np.asarray(math.sqrt(whole * portion[0])) for name, portion in portions.items()}
 

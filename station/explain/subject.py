@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from station._eight_hours import REACH_S
 from station.derive import _calendar_hours, _finished_means
+from station.metrology.averages import running_8h
 from station.metrology.events import Correction, Event
 from station.metrology.flags import Flag
 from station.metrology.history import History
-from station.metrology.periods import Period, Series, Values
+from station.metrology.periods import _CALENDAR, SECONDS, Period, Series, Values
 from station.metrology.samples import Bools, Ints, Means
 from station.metrology.units import HOUR, QUARTER
 from station.operations import Operations
@@ -24,13 +26,21 @@ class Subject:
     history: History
     value: Value
 
-    @property
+    @cached_property
     def start(self) -> int:
-        return self.value.start
+        """Of the time that it is the mean of. For a day's highest 8 hours, those hours."""
+        value = self.value
+        if value.period != "day-8h":
+            return value.start
+        hours = _calendar_hours(
+            self.ops.store, value.analyser, self.history, value.start - REACH_S, value.end
+        )
+        means = running_8h(hours[value.pollutant])
+        return int(means.start[np.where(means.valid, means.ppb, -np.inf).argmax()])
 
     @property
     def end(self) -> int:
-        return self.value.end
+        return self.start + SECONDS["8h"] if self.value.period == "day-8h" else self.value.end
 
     @property
     def unit(self) -> str:
@@ -44,7 +54,7 @@ class Subject:
 
     @cached_property
     def hours(self) -> Values:
-        if self.value.period in ("day", "year"):
+        if self.value.period in _CALENDAR:
             return _calendar_hours(self.ops.store, self.value.analyser, self.history, self.start, self.end)
         return self._stored("hour", HOUR)
 

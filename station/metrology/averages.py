@@ -17,6 +17,8 @@ from station.metrology.samples import Bools, Floats, Ints
 from station.metrology.uncertainty import by_epoch, measurement_budgets
 from station.metrology.units import DAY, HOUR
 
+LEAST_OF_8, LEAST_OF_24 = 6, 18  # valid hours in a running mean, and valid running means in a day
+
 
 def hours(quarters: Values, history: History) -> Values:
     """`quarters` are all the quarter-hours of whole hours."""
@@ -68,7 +70,7 @@ def running_8h(hours: Series) -> Series:
     """The mean of every eight `hours` in a row, which needs six of them."""
     windows = np.arange(len(hours) - 7)[:, None] + np.arange(8)
     series = _mean(hours[windows.ravel()], hours.start[windows[:, 0]], 8)
-    series.valid[:] = series.capture >= 6 / 8
+    series.valid[:] = series.capture >= LEAST_OF_8 / 8
     series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
     return series
 
@@ -78,7 +80,7 @@ def daily_highest(means: Series, starts: Ints) -> Series:
     valid = means.valid.reshape(-1, 24)
     places = np.where(valid, means.ppb.reshape(-1, 24), -np.inf).argmax(axis=1)
     series = replace(means[24 * np.arange(len(starts)) + places], start=starts, capture=valid.mean(axis=1))
-    series.valid[:] = series.capture >= 18 / 24
+    series.valid[:] = series.capture >= LEAST_OF_24 / 24
     series.flags[~series.valid] |= Flag.LOW_CAPTURE.value
     return series
 

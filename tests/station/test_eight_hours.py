@@ -1,11 +1,19 @@
 """Running 8-hour means and their daily maxima, as they are stored and exported."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
+from station import notebook
+from station._running import running
+from station.clock import SimulatedClock
+from station.config import load_config
 from tests.support.importing import Hut, analysers
+from tests.support.rig import until
+from tests.support.servers import Mosquitto, Subscriber
 
 
 def valid(hut, period, index):
@@ -70,3 +78,48 @@ def test_other_pollutants_have_none(tmp_path, cli):
     assert set(hut.table("--period", "8h").pollutant) == {"o3"}
     result = hut("export", "--period", "day-8h", "--analyser", "so2")
     assert (result.status, "only O3 and CO" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("offset", ["+01:00", "+05:30"])
+def test_explain_names_the_hours_and_its_budget_adds_up(tmp_path, cli, offset):
+    hut = Hut(tmp_path, cli, f'utc_offset = "{offset}"\n{analysers("o3", "so2")}')
+    times = pd.date_range(f"2022-06-01T00:00{offset}", periods=72, freq="h").tz_convert("UTC")
+    ppb = np.random.default_rng(2).uniform(10, 30, 72)
+    ppb[20:28] += 40  # the second day's highest begins on the evening before
+    ppb[23] = np.nan
+    hut.take(times[0], 72 * 4, "15min", o3=ppb.repeat(4), so2=2)
+
+    day = hut("explain", "o3", "day-8h", "2022-06-02", "--json").json
+    assert day["value"]["value_ppb"] == approx(np.nanmean(ppb[20:28]), abs=1e-3)
+    sums = "\n".join(day["arithmetic"])
+    assert f"= {np.nansum(ppb[20:28]):.4f} / 7 =" in sums
+    assert f"from {times[20]:%FT%TZ}, have the highest of the 24" in sums
+    mean = hut("explain", "o3", "8h", "2022-06-01T19:20Z", "--json").json
+    assert (mean["value"]["start"], len(mean["parts"])) == ("2022-06-01T19:00:00Z", 8)
+    for found in (day, mean):
+        assert found["budget"]["expanded"] == approx(found["value"]["uncertainty"], abs=1e-3)
+    assert "7 of 8 hours are valid. It needs 6" in hut("explain", "o3", "day-8h", "2022-06-02").out
+    assert "only O3 and CO" in hut("explain", "so2", "8h").err
+
+
+def test_the_notebook_has_them_and_every_pollutant(tmp_path, cli):
+    hut = Hut(tmp_path, cli, analysers("co", "pm"))
+    hut("import", hut.log("2022", 24, "h", co=0.5, pm10=21, pm25=9), "--unit", "ug/m3,co=ppm")
+
+    def shown(period):
+        frame = notebook.values(hut.config, period).query("valid")
+        return set(zip(frame.pollutant, frame.value, frame.unit, frame.value_ppb.isna(), strict=True))
+
+    assert shown("8h") == shown("day-8h") == {("co", 0.58, "mg/m3", False)}
+    assert shown("day") - shown("8h") == {("pm10", 21, "ug/m3", True), ("pm25", 9, "ug/m3", True)}
+
+
+async def test_they_are_published(tmp_path, cli):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker, "aq/#") as subscriber:
+        hut = Hut(tmp_path, cli, f'[web]\nenabled = false\n[mqtt]\nurl = "{broker.url}"\n{analysers("o3")}')
+        hut.take("2022", 24, "h", o3=np.arange(24))
+        async with running(load_config(hut.config), SimulatedClock(time.time())):
+            day, *_ = await until(lambda: subscriber.records("aq/hut/o3/day-8h/o3"))
+        means = {one["end"]: one["value"] for one in subscriber.records("aq/hut/o3/8h/o3")}
+    assert (day["start"], day["value"], day["valid"]) == ("2022-01-01T00:00:00Z", 2 * 19.5, True)
+    assert means["2022-01-01T08:00:00Z"] == 2 * 3.5
