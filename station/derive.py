@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from station import _eight_hours
+from station._blending import blended
 from station.metrology import _screening, averages
 from station.metrology.flags import Flag
 from station.metrology.history import History
@@ -109,8 +110,20 @@ def _finished_means(
         kept = own.state & (State.DOUBLED | State.FINISHED).value == State.FINISHED.value
         found.append(_own_means(own[kept], history))
     if history.imports:
-        found.append(store.samples.means(analyser, seconds, start, end, history.imports))
+        means = store.samples.means(analyser, seconds, start, end, history.imports)
+        if seconds == QUARTER:  # a file's other means are stored as quarter-hours
+            means = replace(means, flags=blended(store, history, means.start, QUARTER) * Flag.BLENDED.value)
+        found.append(means)
     return [means for means in found if len(means.start)]
+
+
+def _hours_of(store: Store, history: History, by_quarter: Values) -> Values:
+    """An hour that holds whole imported means is exact, though its quarter-hours are not."""
+    hours = averages.hours(by_quarter, history)
+    for series in hours.values():
+        marked = np.flatnonzero(series.flags & Flag.BLENDED.value)
+        series.flags[marked[~blended(store, history, series.start[marked], HOUR)]] ^= Flag.BLENDED.value
+    return hours
 
 
 def compute(store: Store, analyser: str, history: History, start: int, end: int) -> dict[Period, Values]:
@@ -124,7 +137,7 @@ def compute(store: Store, analyser: str, history: History, start: int, end: int)
 
     samples = usable_samples(store, analyser, history, start, end)
     by_quarter = with_finished(quarters(samples, history, start, end), QUARTER)
-    return {"quarter": by_quarter, "hour": with_finished(averages.hours(by_quarter, history), HOUR)}
+    return {"quarter": by_quarter, "hour": with_finished(_hours_of(store, history, by_quarter), HOUR)}
 
 
 def _hours(store: Store, analyser: str, history: History, stale: Stale) -> tuple[float, dict[Period, Values]]:
@@ -203,7 +216,7 @@ def _calendar_hours(store: Store, analyser: str, history: History, start: int, e
     if not lead:
         return of_utc
     parts = stored("quarter", start, end + lead)
-    hours = averages.hours({p: series[: -lead // QUARTER] for p, series in parts.items()}, history)
+    hours = _hours_of(store, history, {p: series[: -lead // QUARTER] for p, series in parts.items()})
     for pollutant, series in hours.items():
         backed = parts[pollutant].valid[lead // QUARTER :].reshape(-1, 4).any(axis=1)
         series.put(replace(of_utc[pollutant], start=series.start)[~backed & (series.capture == 0)])

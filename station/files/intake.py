@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from station._blending import GRID
 from station.errors import InputError
 from station.files._questions import option
 from station.files.overlap import IMPORTED, bounds, uncovered
@@ -69,6 +70,8 @@ def take_in(
         )
         detail = {"format": found.format, "columns": found.columns, **found.said, "sums": sums}
         detail["site_key"] = found.site
+        if isinstance(data, Means) and found.step_s > data.seconds:
+            detail[GRID] = round(found.step_s), round(found.start)
         runs = _runs(data)
         chunks = packed(data) if isinstance(data, Samples) else []
         with store.writing():

@@ -58,6 +58,7 @@ class Understood:
     header: list[str] = field(default_factory=list)
     site: tuple[str, ...] = ()  # what the file calls it, in lower case
     site_chosen: bool = False
+    step_s: float = 0  # what a row covers
 
 
 def read_series(
@@ -156,6 +157,7 @@ def _understand(scan: Scan, now: float) -> Understood:
         header=scan.stream.header,
         site=scan.sites.identity,
         site_chosen=scan.options.site is not None,
+        step_s=step,
     )
 
 
@@ -210,6 +212,11 @@ def _doubts(scan: Scan, rows: _Rows, step: float) -> list[str]:
                 f"{substance.text(least, 'g')}, as on line {rows.lines[low][0]}, and count as valid. "
                 "If they are codes, empty those cells."
             )
+    if step > QUARTER and rows.start[0] % step:
+        doubts.append(
+            "its means lie across the hours of UTC, so each published hour mixes them, hides peaks and is "
+            "flagged as blended. Reports are exact if the station's utc_offset is the file's."
+        )
     if scan.stream.cut_short() and scan.last_line in rows.lines:
         doubts.append(
             f"line {scan.last_line}, the last, is short and has no end. If it is cut off, remove it."

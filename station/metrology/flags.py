@@ -44,6 +44,7 @@ class Flag(IntFlag):
     SWAPPED = 1 << 30
     OVERRULED = 1 << 31
     NO_UNCERTAINTY = 1 << 32
+    BLENDED = 1 << 33
 
 
 _SCREENED_OUT = Flag.UNUSUAL_LEVEL.value - Flag.IMPOSSIBLE.value
@@ -88,6 +89,7 @@ MEANINGS = {
     "swapped": "NO stayed above NOx, or PM2.5 above PM10, as when the channels are swapped",
     "overruled": "an operator overruled the screening of its readings",
     "no_uncertainty": "it has no uncertainty, because none is stated for this particle monitor",
+    "blended": "it holds parts of imported means that reach beyond it, so a peak comes out too low",
 }
 
 

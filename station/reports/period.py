@@ -30,6 +30,7 @@ _DOUBTS = {
     Flag.UNUSUAL_LEVEL: "at a level that suggests a wrong unit or a fault",
     Flag.SWAPPED: "with NO above NOx",
     Flag.OVERRULED: "with readings that count because an operator overruled their screening",
+    Flag.BLENDED: "mixed from imported means on another clock than utc_offset's, which hides peaks",
     Flag.CLOCK_SUSPECT: "stamped by a clock that may have been wrong",
 }
 

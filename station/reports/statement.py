@@ -172,7 +172,7 @@ def doubt(record: Record) -> str | None:
         )
     if record["default_budget"]:
         return (
-            "The uncertainty rests on the standard's limits, not on this analyser's performance figures, and "
+            "The uncertainty rests on default limits, not on this analyser's performance figures, and "
             "leaves out the site's conditions. It does not show whether the objectives are met."
         )
     if missing := record["left_out"]:

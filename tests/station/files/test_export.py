@@ -165,7 +165,7 @@ def test_a_workbook_goes_on_to_further_sheets(hut, monkeypatch):
         (("--format", "eea", "--period", "day"), "--period hour"),
         (("--format", "openair", "--what", "samples"), "csv, json or xlsx"),
         (("--format", "csv", "--json"), "contradict"),
-        (("--from", "yesterday"), "2026-03-01T10:00Z"),
+        (("--from", "Monday"), "2026-03-01T10:00Z"),
         (("--analyser", "nox2"), "Did you mean 'nox1'"),
         (("-o", "nowhere/out.csv"), "its folder exists"),
         (("-o", "data"), "is a folder"),
@@ -175,7 +175,8 @@ def test_a_workbook_goes_on_to_further_sheets(hut, monkeypatch):
 def test_bad_options(hut, monkeypatch, args, named):
     monkeypatch.chdir(hut.folder)
     result = hut("export", *args)
-    assert (result.status, result.out, named in result.err) == (2, "", True)
+    assert (result.status, named in result.err) == (2, True)
+    assert named in result.out if "--json" in args else result.out == ""
 
 
 def test_a_failed_export_keeps_the_old_file(hut, monkeypatch):

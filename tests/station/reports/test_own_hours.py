@@ -50,3 +50,26 @@ def test_imported_hours_of_utc_stand_for_those_in_which_they_begin(tmp_path, cli
     report = imported(tmp_path, cli, "nox", with_a_peak("no2", "+00:00"), "+05:30")("report", "--json").json
     found = report["pollutants"]["no2"]
     assert (found["hours"], found["valid_hours"], found["highest_hour"]["value"]) == (744, 744, approx(241.4))
+
+
+def blended(hut, period):
+    """The share of the valid values that have the flag."""
+    values = hut.values(period).query("valid")
+    return values["flags"].str.contains("blended").mean()
+
+
+@pytest.mark.parametrize(
+    ("clock", "step", "station", "shares", "in_report"),
+    [
+        ("+05:30", "h", "+05:30", [1, 1, 0], False),
+        ("+05:30", "h", "+00:00", [1, 1, 1], True),
+        ("+05:45", "30min", "+05:45", [1, 1, 0], False),
+        ("+05:30", "30min", "+05:30", [1, 0, 0], False),
+        ("+05:30", "15min", "+05:30", [0, 0, 0], False),
+    ],
+)
+def test_what_is_mixed_from_parts_of_means_says_so(tmp_path, cli, clock, step, station, shares, in_report):
+    hut = imported(tmp_path, cli, "nox", with_a_peak("no2", clock, step)[:400], station)
+    assert [blended(hut, period) for period in ("quarter", "hour", "day")] == shares
+    assert ("hides peaks" in " ".join(hut("report", "--json").json["cautions"])) == in_report
+    assert ("blended" in hut("import", tmp_path / "hours.csv", "--unit", "ug/m3").err) == shares[1]

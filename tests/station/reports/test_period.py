@@ -165,7 +165,7 @@ def test_a_year_that_has_not_ended(office, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("offset", "first"), [("+01:00", "2022-01-31T23:00"), ("-03:30", "2022-02-01T04:00")]
+    ("offset", "first"), [("+01:00", "2022-01-31T23:00"), ("-03:30", "2022-02-01T03:30")]
 )
 def test_months_and_days_follow_the_stations_offset(office, offset, first):
     hut, no2 = office(f'utc_offset = "{offset}"'), np.random.default_rng(1).uniform(5, 90, 32 * 24).round(1)
