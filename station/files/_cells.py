@@ -43,7 +43,8 @@ class TextColumn(Sequence[str]):
     def decimals(self, mark: str) -> NDArray[np.float64]:
         """The cells of digits, with at most one `mark` and a minus before them. Any other is NaN."""
         lengths = np.minimum(self._ends - self._starts, _MOST_DIGITS + 1).astype(np.uint8)
-        left = np.arange(min(int(lengths.max()), _MOST_DIGITS), 0, -1, np.uint8)[:, None]  # to the cell's end
+        width = min(int(lengths.max()), _MOST_DIGITS)
+        left = np.arange(width, 0, -1, dtype=np.uint8)[:, None]  # letters to the cell's end
         letters = self._codes.take(self._ends - left, mode="clip") * (left <= lengths)
         figures, is_mark = letters - np.uint8(ord("0")), letters == ord(mark)
         is_digit = figures < 10

@@ -68,8 +68,8 @@ def take_in(
             sha256=sha256,
             rows=found.taken,
         )
-        detail = {"format": found.format, "columns": found.columns, **found.said, "sums": sums}
-        detail["site_key"] = found.site
+        detail: dict[str, object] = {"format": found.format, "columns": found.columns, **found.said}
+        detail |= {"sums": sums, "site_key": found.site}
         if isinstance(data, Means) and found.step_s > data.seconds:
             detail[GRID] = round(found.step_s), round(found.start)
         runs = _runs(data)
