@@ -15,7 +15,14 @@ nav:
   - Start: [tutorial.md, deployment.md, configuration.md]
   - Connect instruments: [instruments.md, pollutants.md, calibrators.md, commissioning.md]
   - Look after a station: [technician.md, checks.md, screening.md, alarms.md, notifications.md, web.md]
+  - Validate the data: [review.md]
   - Take the values: [outputs.md, grafana.md, files.md, reports.md]
   - Audit and assess: [method.md, en14211.md, assess.md]
   - Work on it: [development.md, simulators.md, performance.md]
-  - Reference: [reference/settings.md, reference/commands.md]
+  - Reference:
+      - reference/settings.md
+      - reference/commands.md
+      - reference/drivers.md
+      - reference/calibrators.md
+      - reference/doctor.md
+      - reference/simulators.md

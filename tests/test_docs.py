@@ -10,7 +10,8 @@ from station.cli import COMMANDS, build
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+REFERENCE = sorted(ROOT.glob("docs/reference/*.md"))
+each_page = pytest.mark.parametrize("page", PAGES + REFERENCE, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def prose(page):

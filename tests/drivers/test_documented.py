@@ -13,8 +13,9 @@ from station.config import parse_config
 from tests.support.bench import connected
 from tests.support.peers import Registers, peer, session_on
 
-PAGE = Path(__file__).resolve().parents[2] / "docs/instruments.md"
-BLOCKS, SENSORS, MAP = re.findall(r"```toml\n(.*?)```", PAGE.read_text(), re.DOTALL)[:3]
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+PAGES = (DOCS / "instruments.md").read_text() + (DOCS / "reference/drivers.md").read_text()
+FIRST, BLOCKS, SENSORS, MAP = re.findall(r"```toml\n(.*?)```", PAGES, re.DOTALL)[:4]
 SIMULATED = {
     "thermo": ("thermo-clink", {}),
     "thermo-modbus": ("thermo-42i", {}),
@@ -40,7 +41,7 @@ def loaded(table, folder):
     return analyser.options.model_dump(by_alias=True, exclude_unset=True) | {"timeout": 30}
 
 
-@pytest.mark.parametrize("table", tomllib.loads(BLOCKS)["analysers"], ids=lambda table: table["id"])
+@pytest.mark.parametrize("table", tomllib.loads(FIRST + BLOCKS)["analysers"], ids=lambda table: table["id"])
 async def test_a_block_to_paste(table, tmp_path):
     protocol, options = SIMULATED[table["id"]]
     model = AnalyserModel(

@@ -9,7 +9,7 @@ from drivers import registry
 from drivers.base import Mode, Unit
 from tests.support.peers import session_with
 
-PAGE = Path(__file__).resolve().parents[2] / "docs/instruments.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs/reference/drivers.md"
 
 
 async def test_the_documented_plug_in_is_found_and_polled(tmp_path, monkeypatch):
