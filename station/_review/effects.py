@@ -50,7 +50,7 @@ class Effect(NamedTuple):
         old, new = self.before[pollutant], self.after[pollutant]
         return {
             "pollutant": pollutant,
-            "unit": "ug/m3",
+            "unit": SUBSTANCES[pollutant].unit,
             "hours_changed": hours,
             "valid_hours": {"before": old.valid_hours, "after": new.valid_hours},
             "mean": {"before": old.mean, "after": new.mean},

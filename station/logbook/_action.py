@@ -24,7 +24,9 @@ from station.times import parse_time
 
 Control = Literal["number", "numbers", "rows", "text", "texts", "paragraph", "time", "date", "switch"]
 ACTIONS: dict[str, type[Action]] = {}
-_PLACES = {"gas": -1, "at": 1, "reason": 2}  # of a form's keys
+# The places of a form's keys, where they differ from the order of their declaration.
+_PLACES = {"gas": -3, "gas_uncertainty": -2, "channel": 1, "at": 1, "reason": 2}
+_PLACES |= dict.fromkeys(("zero", "span", "left_zero", "left_span"), -1)
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ class Action(Strict):
                 "key": field.alias or name,
                 "label": key.label.format(unit=kind.gas.gas_unit),
                 "control": key.control,
-                "hint": key.hint,
+                "hint": "" if key.converter is False else key.hint,  # which says for what analysers it is
                 "choices": key.choices,
                 "required": field.is_required(),
                 "default": None if field.is_required() else field.default,

@@ -38,6 +38,8 @@ class _Block(NamedTuple):
 def series(ops: Operations, analyser: str, step: Step, start: float, end: float) -> dict[str, Any]:
     """Every period that overlaps [start, end). They are read in blocks, which keeps the daemon small."""
     kind = ops.config.analyser(analyser).kind
+    if step == "day-8h" and step not in SUBSTANCES[kind.main].statistics:
+        raise InputError(f"an analyser of {kind.label} has no 8-hour means. Choose another period.")
     step_s = MINUTE if step == "minute" else SECONDS[step]
     if end - start > (longest_s := LONGEST_MINUTES_S if step == "minute" else MOST_POINTS * step_s):
         raise InputError(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simulators import AnalyserModel, AnalyserSettings, ConstantAir, serve
+from simulators._gases import KINDS
 from station._running import running
 from station.clock import SimulatedClock
 from station.config import load_config
@@ -87,7 +88,9 @@ async def rig(folder, analyser=None, *, air=None, settings=None, start=T0, trans
     By default it is an ideal Teledyne on Modbus, in air of 10 ppb NO and 20 ppb NO2.
     """
     clock = SimulatedClock(start)
-    model = AnalyserModel(settings or AnalyserSettings.ideal(), air or ConstantAir(10, 20), clock.now)
     table = {"driver": "teledyne-modbus", "timeout": 30, **(analyser or {})}
+    measures = table.get("measures", "nox")
+    settings = settings or AnalyserSettings.ideal(**KINDS[measures].settings)
+    model = AnalyserModel(settings, air or ConstantAir(10, 20), clock.now, measures)
     async with serve(model, table["driver"], transport=transport) as server:
         yield Rig(write_config(folder, {"url": server.url, **table}, **tables), clock, model, server)

@@ -35,19 +35,22 @@ export function field(label, name, { choices, type, hint, half, ...attributes } 
 /**
  * Resolves to whether `submit` succeeded. A refusal is shown in the form, which keeps what was typed.
  * With `preview`, it can be sent only while it shows what `preview` gave for the very values that it holds.
+ * That stands `beside` the fields where the screen is wide enough.
  */
-export function form({ title, text, fields = [], verb, submit, preview, labels }) {
+export function form({ title, text, fields = [], verb, submit, preview, labels, beside }) {
   const problem = h("p", { class: "problem", role: "alert" });
-  const effect = h("div", { class: "effect slot stack", "aria-live": "polite" });
+  const effect = h("div", { class: "effect stack", "data-empty": "When the form is complete, you see here what it would change.", "aria-live": "polite" });
   const button = h("button", { class: "primary" }, verb);
   const cancel = h("button", { type: "button", class: "end", onclick: () => element.close() }, "Cancel");
   const inputs = h("div", { class: "fields" }, fields);
-  const body = h("form", { class: "stack" }, text && h("p", { class: "soft" }, text), inputs, effect, problem, h("div", { class: "row" }, cancel, button));
-  const element = dialog(title, body, preview ? "entry" : "");
+  const body = h("form", { class: "stack" }, text && h("p", { class: "soft" }, text), h("div", { class: "sheet" }, inputs, effect), problem, h("div", { class: "row" }, cancel, button));
+  const element = dialog(title, body, beside ? "beside" : "");
   const values = () => Object.fromEntries(new FormData(body));
   const refuse = (error) => (problem.textContent = message(error.message, labels));
   const current = preview ? watch(inputs, () => preview(values()), effect, button, problem, refuse) : () => true;
-  (inputs.querySelector(":invalid") ?? inputs.querySelector("input, textarea, select") ?? button).focus();
+  const first = inputs.querySelector("input:not([type^=date]), textarea, select") ?? button;
+  first.focus();
+  first.select?.();
   body.onsubmit = async (event) => {
     event.preventDefault();
     if (!current()) return;

@@ -48,11 +48,12 @@ export async function enter(name, analyser, preset = {}, words = {}) {
     const read = ({ key, control }) => [key, (CONTROLS[control][1] ?? String)(values[key].trim())];
     return Object.fromEntries([...fixed, ...given.map(read)]);
   };
+  const weighty = declared.previewed || VOUCHING.includes(name);
   const preview = (values) => {
     const keys = { ...request(values), reason: "preview" };
     const complete = asked.every(({ key, required }) => !required || key in keys);
     // Even an entry that is harmless now changes values if it is dated back.
-    const matters = declared.previewed || VOUCHING.includes(name) || (keys.at && name !== "note");
+    const matters = weighty || (keys.at && name !== "note");
     const work = async () => {
       const outcome = await signed(`preview/${name}`, keys);
       const suspects = VOUCHING.includes(name) && (await get("suspects", { analyser, from: keys.from, to: keys.to }));
@@ -68,6 +69,7 @@ export async function enter(name, analyser, preset = {}, words = {}) {
     fields: asked.map((one) => input(one, preset[one.key])),
     labels: Object.fromEntries(asked.map((one) => [one.key, one.label])),
     preview,
+    beside: weighty,
     submit: (values) => act(name, (sent = request(values))),
   });
   if (taken) toast(words.done ?? "It is in the logbook.");

@@ -35,6 +35,7 @@ export function plain(text, labels = {}) {
   };
   const worded = text
     .replace(/^the [\w-]+ request:\s+/, "")
+    .replace(/give either (.+?), or (only|a) --step[^.]*/, "give $1") // an option that no form has
     .replace(/: `station explain --event \d+`/g, " in the logbook")
     .replace(/([Rr]un |: )?`station ([^`]+)`/g, place)
     .replace(/,([.,;])/g, "$1")

@@ -60,12 +60,14 @@ class Site:
 @pytest.fixture
 def site(tmp_path):
     @contextlib.asynccontextmanager
-    async def opened(seconds=0, web=None, analyser=None, polled=True, **tables):
+    async def opened(seconds=0, web=None, analyser=None, polled=True, unpolled=(), **tables):
         web = {"listen": "127.0.0.1:0", **({"password": Site.password} if web is None else web)}
         keys = {**QUICK, "poll_interval": 20, "stuck_after": "1d", **(analyser or {})}
+        if "measures" in keys:
+            del keys["converter"]
         async with rig(tmp_path, keys, web=web, **tables) as hut, aiohttp.ClientSession() as client:
             if not polled:
-                write_config(tmp_path, web=web, **tables)
+                write_config(tmp_path, *unpolled, web=web, **tables)
             async with hut.running(pace=Pace(flush_s=300)) as station:
                 await hut.clock.advance(seconds)
                 yield Site(hut, station, client, station.url)

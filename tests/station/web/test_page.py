@@ -202,7 +202,7 @@ async def test_an_analyser_that_only_takes_imports_is_browsed_and_its_calibratio
     Hut(tmp_path, cli).take("2026-02-23", 6 * 24, "1h", no=10, nox=30)
     async with visit("now", polled=False) as user:
         page = user.page
-        await user.sees("Imports only", "Old hour, 28 Feb 2026 23:00")
+        await user.sees("Nothing is polled", "Imports only", "Old hour, 28 Feb 2026 23:00")
         await user.button("Switch between light and dark").click()
         await expect(page.locator("html")).to_have_css("color-scheme", "dark")
 

@@ -173,6 +173,7 @@ async def test_what_is_signed_off_is_not_changed_unawares_and_all_can_be_undone(
         await one.sends()
         await expect(page.locator(".side")).not_to_contain_text("a mistake")
         await expect(page.locator(".values")).not_to_contain_text("invalidated")
+        await user.sees("Verified717 h", within=".side")  # a signature does not come back by itself
 
 
 async def test_a_visit_is_entered_in_forms(visit):

@@ -27,7 +27,7 @@ export function evidence(analyser, onSeries) {
   const feeds = station.about.analysers.map(({ id }) => [id, feed("series", keep, trouble)]);
   const askBehind = feed("evidence", (answer) => show((behind = answer)), trouble);
 
-  /** Each picture is [its name, its height, its description]. */
+  /** Each picture is [its name, its height, its description]. The choice of diagnostics stands among them. */
   function pictures() {
     const { span, pollutant, directives } = view;
     const values = (id, one, height) => {
@@ -43,9 +43,10 @@ export function evidence(analyser, onSeries) {
       values(analyser, pollutant, 220),
       ["Checks and logbook", 84, logPicture(view.entries, span)],
       behind && ["Raw readings", 136, rawPicture(analyser, behind.raw)],
+      ...diagnostics().filter(isChosen).map((one) => [one.name, SMALL_PX, diagnosticPicture(one)]),
+      choices,
       ...kindOf(analyser).pollutants.filter((one) => one !== pollutant).map((one) => values(analyser, one, SMALL_PX)),
       ...others.map(fellow),
-      ...diagnostics().filter(isChosen).map((one) => [one.name, SMALL_PX, diagnosticPicture(one)]),
     ].filter(Boolean);
   }
 
@@ -64,20 +65,23 @@ export function evidence(analyser, onSeries) {
   function show() {
     if (!view) return;
     const { span, highlights, drag } = view;
-    const wanted = pictures().map(([name, height, picture]) => {
+    const wanted = pictures().map((one) => {
+      if (one === choices) return { element: one };
+      const [name, height, picture] = one;
       const key = `${name} ${height}`;
       if (!charts.has(key)) charts.set(key, new Chart(name, height, group));
-      return [charts.get(key), picture];
+      return { element: charts.get(key).element, chart: charts.get(key), picture };
     });
-    const elements = wanted.map(([chart]) => chart.element);
-    if (elements.length !== stack.children.length || elements.some((one, i) => one !== stack.children[i])) stack.replaceChildren(...elements);
-    for (const [chart, picture] of wanted) chart.show({ ...picture, x: span, highlights, drag });
+    // What stays is not moved, so that it keeps the focus.
+    for (const old of [...stack.children]) if (!wanted.some(({ element }) => element === old)) old.remove();
+    wanted.forEach(({ element }, i) => element === stack.children[i] || stack.insertBefore(element, stack.children[i] ?? null));
+    for (const { chart, picture } of wanted) chart?.show({ ...picture, x: span, highlights, drag });
     const chip = (one) => button(one.name, () => toggle(one), { class: "small", "aria-pressed": String(isChosen(one)) });
     update(choices, behind && (diagnostics().length ? [h("small", {}, "Diagnostics"), diagnostics().map(chip)] : h("small", {}, "No diagnostics are stored for this time.")));
   }
 
   return {
-    elements: [trouble, stack, choices],
+    elements: [trouble, stack],
     refresh(next, version) {
       const changed = JSON.stringify(view) !== JSON.stringify(next);
       view = next;
@@ -122,7 +126,7 @@ function diagnosticPicture({ key, name, start, step_s: step, means }) {
   };
 }
 
-/** An entry that is about a span of time stands at that span, and not where it was made. */
+/** An entry that is about a span of time is a line along that span, and not where it was made. */
 function logPicture(entries, [from, to]) {
   const placed = entries
     .filter((entry) => !entry.retracted && entry.kind !== "retraction")
@@ -138,7 +142,8 @@ function logPicture(entries, [from, to]) {
     nothing: "",
     lines: [
       { kind: "passed", shape: "circle", points: results.map(result) },
-      { kind: "figure", shape: "square", points: rest.map(({ x }) => ({ x, y: 0, first: true })) },
+      { kind: "figure", points: rest.filter(({ start, end }) => end > start).flatMap(({ x, end }) => [{ x, y: 0, first: true }, { x: Math.min(end, to), y: 0 }]) },
+      { kind: "figure", shape: "square", points: rest.filter(({ start }) => start >= from).map(({ x }) => ({ x, y: 0, first: true })) },
     ],
     stops: placed.map((one) => one.x),
     describe: (i) => [`Entry ${placed[i].entry.id} · ${placed[i].entry.by || "station"}`, entryText(placed[i].entry)],

@@ -223,7 +223,7 @@ export function reviewScreen(analyser) {
     charts.refresh({ span: now.span, period: now.period, pollutant: now.pollutant, directives: known.directives, entries, highlights, drag: select }, version);
   }
 
-  const bar = slot("row");
+  const bar = slot("row viewbar");
   const marks = legend(["suspect", "", "Suspect"], ["selection", "", "Selected"], ["shade", "", "Left out"], ["hollow", pollutants[0], "Not valid"], ["circle", "passed", "Check passed"], ["cross", "", "Check failed"]);
   const work = h("div", { class: "stack work" }, focus, h("section", { class: "card" }, bar, charts.elements, marks), table.element, card("Logbook", "of the time in the charts", log));
   return { elements: [top, trouble, h("div", { class: "review" }, h("div", { class: "stack side" }, summary, listed, decided), work)], refresh: render, keys };

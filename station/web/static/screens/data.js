@@ -21,7 +21,7 @@ const STEPS = {
   quarter: ["15 min", 15 * MINUTE, 2 * DAY, 100 * DAY],
   hour: ["Hours", HOUR, 40 * DAY, 400 * DAY],
   day: ["Days", DAY, Infinity, Infinity],
-  "day-8h": ["Highest 8 h", DAY, 0, Infinity],
+  "day-8h": ["8 h max", DAY, 0, Infinity],
 };
 const [SHORTEST, LONGEST] = [10 * MINUTE, 3660 * DAY];
 

@@ -18,12 +18,12 @@ function entryFor(duty) {
   return ["Enter a result", duty in CHECKS ? duty : `${duty}-test`];
 }
 
-function ways({ analyser, item: duty, title }) {
+function ways({ analyser, item: duty, title, due }) {
   const [text, name, preset] = entryFor(duty);
   const way = (words, action) => [" ", button(words, action, { class: "quiet small", "aria-label": `${words}: ${title}, ${analyser}` })];
   const start = async () => (await startCheck(analyser, duty)) && (location.hash = link("work", { analyser }));
   const startable = duty in CHECKS && kindOf(analyser).polled && !stateOf(analyser).check;
-  return h("span", { class: "ways" }, startable && way("Run it", start), way(text, () => enter(name, analyser, preset)));
+  return h("span", { class: due ? "ways dated" : "ways" }, startable && way("Run it", start), way(text, () => enter(name, analyser, preset)));
 }
 
 /** All that is pressing, and the next ones up to `least`. */

@@ -11,7 +11,7 @@ import { message, plain } from "../wording.js";
 import { concentrations } from "./concentrations.js";
 import { dueList } from "./due.js";
 import { explain } from "./explain.js";
-import { condition, isStale, overall } from "./health.js";
+import { condition, isStale, isUncalibrated, overall } from "./health.js";
 
 const QUARTER = HOUR / 4;
 const LEAST_DUE = 5;
@@ -62,7 +62,7 @@ function analyserCard(analyser) {
       const state = stateOf(analyser);
       const to = Math.floor(station.now / QUARTER) * QUARTER;
       const diagnostics = Object.entries(state.live?.diagnostics ?? {}).map(diagnostic);
-      update(top, title(state), notices(state), tiles(state));
+      update(top, title(state), notices(state), isUncalibrated(state) && calibrationAdvice(analyser), tiles(state));
       update(bottom, state.link && facts(particulars(state)));
       update(readings, facts(diagnostics));
       more.hidden = !diagnostics.length || isStale(state);
@@ -78,16 +78,19 @@ function title(state) {
   return heading(name, make, h("span", { class: "end" }, badge(...condition(state))));
 }
 
+function calibrationAdvice(analyser) {
+  const way = h("a", { href: link("work", { analyser }) }, "Run or enter a calibration");
+  return h("p", { class: "notice warning" }, h("b", {}, "No calibration applies, so its values are in doubt. "), way, ".");
+}
+
 function notices(state) {
   if (!state.link) return null;
   if (isStale(state)) {
     const age = state.live ? `Stale: the last reading is from ${moment(state.live.time)}.` : "No reading has arrived yet.";
     return h("p", { class: "notice alarm" }, h("b", {}, age), state.error && ` ${message(state.error)}`);
   }
-  const { faults, warnings, flags } = state.live;
-  const calibrate = h("a", { href: link("work", { analyser: state.id }) }, "Run or enter a calibration");
+  const { faults, warnings } = state.live;
   return [
-    flags.includes("uncalibrated") && h("p", { class: "notice warning" }, h("b", {}, "No calibration applies, so its values are in doubt. "), calibrate, "."),
     faults.length > 0 && h("p", { class: "notice alarm" }, h("b", {}, "Fault: "), faults.join("; ")),
     warnings.length > 0 && h("p", { class: "notice warning" }, h("b", {}, "Warning: "), warnings.join("; ")),
   ];
@@ -100,7 +103,7 @@ function tiles(state) {
     h(
       "div",
       { class: `tile ${pollutant}` },
-      h("h3", {}, label(pollutant), " ", remark && h("small", {}, remark)),
+      h("h3", {}, label(pollutant), " ", (remark || !state.link) && h("small", {}, remark || unit(pollutant))),
       state.link && h("p", { class: "reading" }, h("span", {}, amount(pollutant, state.live?.[pollutant])), " ", h("small", {}, unit(pollutant))),
       lastHour(state.last_hour[pollutant]),
     );

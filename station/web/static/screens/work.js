@@ -26,7 +26,7 @@ const PHASES = {
 const UPKEEP = {
   change: ["Filter or line changed", "starts its conditioning", "a filter or line change"],
   cylinder: ["New cylinder", "its certificate and expiry", "a new cylinder"],
-  repair: ["Repair", "a calibration then falls due", "a repair"],
+  repair: ["Repair", "a part was mended or replaced", "a repair"],
   swap: ["Swap", "another analyser takes its place", "a swap"],
 };
 const IDLE_TRACE_S = 60 * MINUTE;
@@ -58,7 +58,7 @@ export function workScreen(analyser) {
     elements: [
       station.about.read_only && h("div", { class: "notice busy" }, readOnlyAdvice()),
       alarms,
-      h("div", { class: "columns" }, h("div", { class: "stack" }, bench, resultTrouble, result, checked && card("Due", null, due)), side),
+      h("div", { class: "columns" }, h("div", { class: "stack" }, bench, resultTrouble, result, checked && h("div", { class: "last" }, card("Due", null, due))), side),
       log.element,
     ].filter(Boolean),
     refresh() {
