@@ -86,7 +86,8 @@ async def fill(folder, server):
         tables = [{**QUICK, **polled, "driver": "teledyne-modbus", "url": r.server.url}]
         checked = {key: QUICK[key] for key in ("response_time", "zero_span")}
         for kind, (driver, level) in OTHERS.items():
-            model = AnalyserModel(AnalyserSettings.ideal(span_no_ppb=SPAN.get(kind, 200)), level, r.clock.now, kind)
+            settings = AnalyserSettings.ideal(span_no_ppb=SPAN.get(kind, 200))
+            model = AnalyserModel(settings, level, r.clock.now, kind)
             url = (await servers.enter_async_context(serve(model, driver))).url
             own = {"id": kind, "measures": kind, "driver": driver, "url": url}
             tables.append(own | polled | (checked if kind != "pm" else {}))
