@@ -25,4 +25,10 @@ nav:
       - reference/drivers.md
       - reference/calibrators.md
       - reference/doctor.md
+      - reference/checks.md
+      - reference/screening.md
+      - reference/alarms.md
+      - reference/values.md
+      - reference/uncertainty.md
+      - reference/assess.md
       - reference/simulators.md
