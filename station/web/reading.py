@@ -38,7 +38,7 @@ MOST_ENTRIES = 5000
 _DESCRIBED = ("label", "unit", "gas_unit", "per_gas_unit", "statistics")  # of each pollutant
 MOST_REVIEWED_S = 400 * DAY
 # A year's explanation reads every sample of the year, which is too much to offer to anyone who asks.
-_EXPLAINED: tuple[Period, ...] = ("quarter", "hour", "day")
+_EXPLAINED: tuple[Period, ...] = ("quarter", "hour", "day", "8h", "day-8h")
 
 
 class Reading:

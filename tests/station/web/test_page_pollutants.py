@@ -87,6 +87,10 @@ async def test_each_pollutant_of_a_real_month_is_reviewed_in_its_own_unit(visit,
         await user.button("8 h max").click()
         highest = march.o3.rolling(8, min_periods=6).mean().loc["2022-03-10":"2022-03-19"].max()
         await user.sees(f"highest {highest:.1f} µg/m³", "8-hour target 120")
+        for key in ("End", "Enter"):
+            await page.locator(".chart").press(key)
+        last = march.o3.rolling(8, min_periods=6).mean().loc["2022-03-19"].max()
+        await user.sees("Highest 8 hours of the day", "19 Mar 2022", f"{last:.1f} ± ", within="dialog")
         assert (
             await user.web.ask("GET", "/api/series?analyser=pm&period=day-8h&from=2026-01-01")
         ).status == 400

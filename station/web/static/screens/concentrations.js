@@ -9,7 +9,6 @@ import { explain } from "./explain.js";
 const DRAWN = { day: ["day", "year"], "day-8h": ["day-8h"] };
 const PERIODS = { hour: "hourly", day: "daily", "day-8h": "8-hour", year: "annual" };
 const KINDS = { "long-term": "long-term objective", information: "information threshold", alert: "alert threshold" };
-const EXPLAINED = { minute: "quarter", quarter: "quarter", hour: "hour", day: "day" }; // a minute is no published value
 const NEAR = 1.6; // a limit more than this many times the highest value would flatten the chart
 
 // The flags have more bits than the 32 that & works on.
@@ -49,7 +48,6 @@ export function concentrations(series, pollutant, span, directives = []) {
   };
   const points = start.flatMap((_, i) => (value[i] === null ? [] : [point(i)]));
   const rules = limitLines(directives, pollutant, series.period, span[1]);
-  const explained = EXPLAINED[series.period];
   const highest = Math.max(0, ...points.map((one) => one.y));
   return {
     x: span,
@@ -65,6 +63,7 @@ export function concentrations(series, pollutant, span, directives = []) {
       value[i] === null ? "No value" : `${label(pollutant)} ${measured(pollutant, value[i], uncertainty[i])} ${unit(pollutant)}${valid[i] ? "" : ", not valid"}`,
       flagsOf(flags[i]).map(words).join(", "),
     ],
-    pick: explained && ((i) => explain(series.analyser, pollutant, explained, start[i])),
+    // A minute is no published value, so its quarter-hour is explained.
+    pick: (i) => explain(series.analyser, pollutant, series.period === "minute" ? "quarter" : series.period, start[i]),
   };
 }

@@ -11,6 +11,7 @@ import { badge, empty, facts, item, list, table } from "../parts.js";
 import { entryText, message } from "../wording.js";
 
 const GROUPS = ["calibrations", "converter_tests", "corrections", "imports", "events", "verifications"];
+const PERIODS = { quarter: "quarter-hour", "day-8h": "highest 8 hours of the day" };
 const LARGEST_TERMS = 6;
 
 export async function explain(analyser, pollutant, length, at) {
@@ -42,7 +43,7 @@ function account(found, element) {
       h("button", { class: "end", onclick: reject }, "Invalidate …"),
     ),
     facts([
-      [`${sentence(value.period === "quarter" ? "quarter-hour" : value.period)}, ${zoneName()}`, period(value.start, value.end)],
+      [`${sentence(PERIODS[value.period] ?? value.period)}, ${zoneName()}`, period(value.start, value.end)],
       ["Capture", `${number(100 * value.capture)} %`],
       found.imported_means ? ["Imported means", found.imported_means] : ["Samples used", `${samples.used} of ${samples.total}`],
       ["Uncertainty, k = 2", budget?.expanded_percent == null ? "–" : `${number(budget.expanded_percent)} %`],
