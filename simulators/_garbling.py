@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from simulators.frontends.units import in_unit
 from simulators.state import Condition, State, Valve
 
 Figures = tuple[float, float, float]  # NO, NOx and the analyser's own NO2
 NO_VALUE = -3276.8  # the lowest 16-bit integer, in tenths
 _DARK_PPB = 0.4
-_UG_PER_PPB_NO, _UG_PER_PPB_NO2 = 1.247, 1.912
 
 _EFFECTS: dict[Condition, Callable[[float, float], Figures]] = {
     Condition.DEAD_NO: lambda no, nox: (0.0, nox, nox),
@@ -20,17 +20,12 @@ _EFFECTS: dict[Condition, Callable[[float, float], Figures]] = {
     Condition.SWAPPED: lambda no, nox: (nox, no, nox - no),
     Condition.THOUSANDTHS: lambda no, nox: (no / 1000, nox / 1000, (nox - no) / 1000),
     Condition.THOUSANDS: lambda no, nox: (no * 1000, nox * 1000, (nox - no) * 1000),
-    Condition.MASS_UNITS: lambda no, nox: (
-        no * _UG_PER_PPB_NO,
-        nox * _UG_PER_PPB_NO2,
-        (nox - no) * _UG_PER_PPB_NO2,
-    ),
     Condition.ZEROS: lambda no, nox: (0.0, 0.0, 0.0),
     Condition.NO_VALUE: lambda no, nox: (NO_VALUE, NO_VALUE, NO_VALUE),
 }
 
 
-def garbled(no: float, nox: float, state: State, t: float) -> Figures:
+def garbled(no: float, nox: float, state: State, t: float, measures: str) -> Figures:
     """What is shown at `t` in place of sound readings."""
     if t < state.alarm_cleared + state.settings.zeros_after_alarm_seconds:
         return 0.0, 0.0, 0.0
@@ -44,5 +39,8 @@ def garbled(no: float, nox: float, state: State, t: float) -> Figures:
         no, nox = state.frozen
     elif Condition.FROZEN_NO in state.conditions:
         no = state.frozen[0]
+    if Condition.MASS_UNITS in state.conditions:
+        first = "no" if measures == "nox" else measures
+        return in_unit(no, first, "ug/m3"), in_unit(nox, "nox", "ug/m3"), in_unit(nox - no, "no2", "ug/m3")
     effect = next((effect for condition, effect in _EFFECTS.items() if condition in state.conditions), None)
     return effect(no, nox) if effect else (no, nox, nox - no)

@@ -135,7 +135,7 @@ class AnalyserModel:
     def read(self) -> Concentrations:
         t, (no, nox) = self._time(), self._channels
         state = self._states[-1]
-        return _shown(self._show(no, state, t), self._show(nox, state, t), state, t)
+        return self._shown(self._show(no, state, t), self._show(nox, state, t), state, t)
 
     def diagnostics(self) -> Diagnostics:
         return self.state.diagnostics(self.now())
@@ -157,7 +157,7 @@ class AnalyserModel:
         times = [start + (end - start) * (n + 0.5) / count for n in range(count)]
         states = [self.state_at(t) for t in times]
         sound = ([self._show(one, *at) for at in zip(states, times, strict=True)] for one in (no, nox))
-        shown = list(map(_shown, *sound, states, times))
+        shown = list(map(self._shown, *sound, states, times))
         return Concentrations(*(sum(column) / count for column in zip(*shown, strict=True)))
 
     def _time(self) -> float:
@@ -235,14 +235,13 @@ class AnalyserModel:
         x = no + state.converter_efficiency(t) * no2 if channel.converts else no
         return x if gas else x * state.settings.sample_line_gain
 
-
-def _shown(no: float, nox: float, state: State, t: float) -> Concentrations:
-    if not state.conditions and not state.settings.zeros_after_alarm_seconds:
-        return Concentrations(no, nox)
-    no, nox, no2 = garbled(no, nox, state, t)
-    shown = _Garbled(no, nox)
-    shown.own_no2 = no2
-    return shown
+    def _shown(self, no: float, nox: float, state: State, t: float) -> Concentrations:
+        if not state.conditions and not state.settings.zeros_after_alarm_seconds:
+            return Concentrations(no, nox)
+        no, nox, no2 = garbled(no, nox, state, t, self.measures)
+        shown = _Garbled(no, nox)
+        shown.own_no2 = no2
+        return shown
 
 
 def _channels(seed: int | str) -> tuple[_Channel, _Channel]:

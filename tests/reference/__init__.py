@@ -1,5 +1,5 @@
 """A slow, plain model of the method, and random logbooks to hold the product against it.
 
-`timeline`, `values` and `budget` are the model. They import nothing of the product, and remember nothing.
-`logbooks` makes the entries, and `comparing` gives them to both.
+`timeline`, `values`, `budget` and `gases` are the model. It imports nothing of the product, and remembers
+nothing. `logbooks` makes the entries, and `comparing` gives them to both.
 """

@@ -79,15 +79,15 @@ def of_a_sum(f, channels, weights):
     return sqrt(variance)
 
 
-def annex_g(f, y, converted, hours):
+def annex_g(f, y, converted, hours, channels):
     """EN 14211 G.1, at the mean `y` of so many hours."""
     m = 3600 / (2 * (f["response_time_rise"] + f["response_time_fall"]))
     scatter = max(
-        sqrt(2 / m) * f["repeatability_span"] / f["repeatability_level"],
+        sqrt(channels / m) * f["repeatability_span"] / f["repeatability_level"],
         f["field_reproducibility_percent"] / 100,
     )
     return hypot(
-        sqrt(2 / m / hours) * f["repeatability_zero"],
+        sqrt(channels / m / hours) * f["repeatability_zero"],
         y * scatter / sqrt(hours),
         *(
             y * f[f"{key}_percent"] / 100 / ROOT_3

@@ -1,6 +1,7 @@
 """One random logbook, given to the product and to the model."""
 
 import math
+import re
 import tomllib
 from pathlib import Path
 
@@ -17,9 +18,10 @@ from station.metrology.samples import Means, Samples, State
 from station.operations import Operations
 from station.store import Store
 from tests.reference import timeline, values
-from tests.reference.logbooks import CHANNELS, GAS, HOUR, Writer
+from tests.reference.gases import CO, NOX
+from tests.reference.logbooks import HOUR, Writer
 
-FILE = Path(__file__).parents[2] / "station/demo/performance.toml"
+DEMO = Path(__file__).parents[2] / "station/demo"
 ENTRIES = 14  # in one logbook
 NAME = "a"
 
@@ -42,9 +44,7 @@ def compare(writer, entries, folder):
     """Raises Disagreement. Returns the values and verdicts that were compared."""
     figures, analyser = None, {"id": NAME, "driver": "none", **writer.rules}
     if writer.cells:
-        (folder / "figures.toml").write_text(
-            text := FILE.read_text().replace("cells = 1", f"cells = {writer.cells}")
-        )
+        (folder / "figures.toml").write_text(text := _file(writer))
         figures, analyser["performance"] = tomllib.loads(text), "figures.toml"
     sign, (hours, minutes) = "+-"[writer.offset < 0], divmod(abs(writer.offset) // 60, 60)
     site = {"id": "s", "utc_offset": f"{sign}{hours:02}:{minutes:02}"}
@@ -52,7 +52,7 @@ def compare(writer, entries, folder):
     made, numbers, compared = [], {}, []
 
     def model(entries):
-        return timeline.Logbook(entries, writer.rules, figures, CHANNELS)
+        return timeline.Logbook(entries, writer.rules, figures, writer.gas)
 
     with Store(folder) as store:
         ops = Operations(config, store, lambda: writer.end + 24 * HOUR)
@@ -61,7 +61,7 @@ def compare(writer, entries, folder):
         for entry in entries:
             try:
                 if entry.kind != "retraction" or entry.of in {e.n for e in timeline.standing(made)}:
-                    numbers[entry.n] = _enter(ops, entry, numbers).id
+                    numbers[entry.n] = _enter(ops, entry, numbers, writer.gas).id
                     made.append(entry)
             except InputError as error:
                 if model([*made, entry]).verdicts.get(entry.n) != "none":
@@ -74,6 +74,18 @@ def compare(writer, entries, folder):
                 compared += _stored(store, expected)
         _recomputed(ops, expected)
     return compared
+
+
+def _file(writer):
+    """The demo's performance file. That of ozone serves every single gas, at the size of its figures."""
+    gas = writer.gas
+    if gas is NOX:
+        return (DEMO / "performance.toml").read_text().replace("cells = 1", f"cells = {writer.cells}")
+    text = (
+        (DEMO / "performance-o3.toml").read_text().replace('"o3"', f'"{gas.name}"\ncells = 1\nzero_gas = 0.5')
+    )
+    amounts = r"((?:zero|span|level|zero_drift|zero_gas) = )(-?[\d.]+)"
+    return re.sub(amounts, lambda found: f"{found[1]}{float(found[2]) * gas.size}", text)
 
 
 def _recorded(entries):
@@ -131,22 +143,25 @@ def _same(what, one, ppb, u, valid, capture, flags):
 
 
 def _response(readings):
-    return readings and results.response(*readings["no"], *readings["nox"])
+    if not readings:
+        return None
+    zero, span = ({channel: ends[i] for channel, ends in readings.items()} for i in (0, 1))
+    return ev.Response(zero=zero, span=span)
 
 
-def _enter(ops, e, numbers):
+def _enter(ops, e, numbers, gas):
     """By the functions that the commands and the page call."""
     entry = results.Entry(ops, NAME, e.at)
     match e.kind:
         case "import":
-            return _import(ops, e)
+            return _import(ops, e, gas)
         case "retraction":
             return logbook.retract(ops, numbers[e.of])
         case "calibration":
             responses, repeats = map(_response, (e.found, e.left)), e.repeatability or (None, None)
-            return results.calibration(entry, GAS, *responses, *repeats, e.gas_percent)
+            return results.calibration(entry, gas.span, *responses, *repeats, e.gas_percent)
         case "zero_span":
-            return results.zero_span(entry, _response(e.readings), "NO", e.source)
+            return results.zero_span(entry, _response(e.readings), gas.channels[0].upper(), e.source)
         case "converter":
             return results.converter(entry, [e.percent])
         case "lack_of_fit":
@@ -158,7 +173,7 @@ def _enter(ops, e, numbers):
         case "swap":
             return logbook.enter(ops, NAME, ev.Swap, e.at, "")
         case "cylinder":
-            fields = {"use": e.use, "certificate": "c", "ppb": GAS, "uncertainty_percent": e.percent}
+            fields = {"use": e.use, "certificate": "c", "ppb": gas.span, "uncertainty_percent": e.percent}
             return logbook.enter(ops, NAME, ev.Cylinder, e.at, "", **fields)
         case "change":
             return logbook.change(ops, NAME, e.part, at=e.at)
@@ -175,7 +190,7 @@ def _enter(ops, e, numbers):
     raise ValueError(e.kind)
 
 
-def _import(ops, e):
+def _import(ops, e, gas):
     times = np.array(list(e.rows))
     columns = {name: np.array([row[name] for row in e.rows.values()]) for name in e.rows[e.start]}
     with ops.store.writing():
@@ -184,6 +199,8 @@ def _import(ops, e):
             ops.store.samples.add_means(NAME, event.id, Means(e.step, times, columns))
         else:
             state = [State.FAULT * (t in e.faults) for t in e.rows]
+            if gas is not NOX:  # in the first column, and CO in ppm
+                columns = {"no": columns[gas.name] / (1000 if gas is CO else 1), "unit": int(gas is CO)}
             ops.store.samples.add(
                 NAME, event.id, Samples.of(times * 1000, e.step * 1000, **columns, state=state)
             )

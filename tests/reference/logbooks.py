@@ -3,11 +3,12 @@
 import random
 from types import SimpleNamespace as Entry
 
+from tests.reference.gases import CO, NOX, O3, SO2
+
 HOUR = 3600
 HOURS = 4  # midnight is in their middle
 MIDNIGHTS = [1_740_787_200] * 9 + [1_735_689_600]  # 1 March 2025, and now and then its New Year
-CHANNELS = ("no", "nox")
-GAS = 400
+GASES = (NOX, O3, NOX, SO2, CO)  # in turn, by the seed
 TESTS = {
     "filter": {"response_percent": (99, 98, 97, 92)},
     "line": {"loss_percent": (0.5, 1.5, 2, 6)},
@@ -35,7 +36,7 @@ class Writer:
 
     def __init__(self, seed):
         self.random = random.Random(seed)
-        self.pick = self.random.choice
+        self.pick, self.gas = self.random.choice, GASES[seed % len(GASES)]
         self.start = self.pick(MIDNIGHTS) - HOURS // 2 * HOUR
         self.end = self.start + HOURS * HOUR
         self.favourites = [self.start + 300 * self.random.randrange(-12, 12 * HOURS + 12) for _ in range(4)]
@@ -53,15 +54,23 @@ class Writer:
             "adjustment": self.pick(["linear"] * 4 + ["step"]),
             "strict_capture": self.pick([False, False, True]),
             "response_time": 150,
-            "range_no2_ppb": self.pick([261, 261, 38]),
+            **self._range(),
             "day_hours": 2,
             "overdue": {key: self.pick([1, 3, 100]) * HOUR for key in waits}
             | {"lack_of_fit_when_good": 200 * HOUR},
         }
         theme = self.pick(THEMES)
-        self.weights = [weight * (5 if kind in theme else 1) for kind, weight in KINDS.items()]
+        self.weights = [
+            weight * (5 if kind in theme else 1) * (kind != "converter" or self.gas is NOX)
+            for kind, weight in KINDS.items()
+        ]
         self.offset = self.pick([0, 0, HOUR, -HOUR])
         self.cells = self.pick([None, 1, 1, 2])  # None is for an analyser without a performance file
+
+    def _range(self):
+        if self.gas is NOX:
+            return {"range_no2_ppb": self.pick([261, 261, 38])}
+        return {"measures": self.gas.name} | self.pick([{}, {}, {"range_ppb": 11.5 * self.gas.size}])
 
     def moment(self):
         """Often one that another entry has too."""
@@ -92,8 +101,8 @@ class Writer:
     _check = _visit
 
     def _correction(self, _):
-        figures = {"factor": self.pick([0.9, 1.2]), "offset": self.pick([0, 1.5])}
-        return self._span() | figures | {"channel": self.pick(["both", "no2", *CHANNELS])}
+        figures = {"factor": self.pick([0.9, 1.2]), "offset": self.pick([0, 1.5]) * self.gas.size}
+        return self._span() | figures | {"channel": self.pick(["both", *self.gas.pollutants])}
 
     def _retraction(self, standing):
         """Of an import for good: its time may be filled again."""
@@ -119,23 +128,27 @@ class Writer:
         for t in range(start, end, step):
             no, no2 = level + self.random.uniform(-2, 4), self.random.uniform(20, 40)
             if t == start or self.random.random() >= lost:
-                rows[t] = {"no": no, "nox": no + no2} | ({"no2": no2 + 0.1} if step >= 900 else {})
+                both = {"no": no, "nox": no + no2} | ({"no2": no2 + 0.1} if step >= 900 else {})
+                rows[t] = both if self.gas is NOX else {self.gas.name: no * self.gas.size}
         faults = {t for t in rows if step < 900 and self.random.random() < lost / 4}
         return {"start": start, "end": max(rows) + step, "step": step, "rows": rows, "faults": faults}
 
     def _readings(self, zeros, gains):
         """Each channel's zero and span. The channels stay close, as on sound gas."""
-        zero, gain = self.pick(zeros), self.pick(gains)
-        return {
-            channel: (zero + (shift := self.random.uniform(0, 0.3)), zero + GAS * gain + 4 * shift)
-            for channel in CHANNELS
-        }
+        zero, gain = self.pick(zeros) * self.gas.size, self.pick(gains)
+        shifts = {channel: self.random.uniform(0, 0.3) * self.gas.size for channel in self.gas.channels}
+        return {c: (zero + shift, zero + self.gas.span * gain + 4 * shift) for c, shift in shifts.items()}
 
     def _calibration(self, _):
+        at_zero, at_span = (
+            self.gas.repeatability_zero,
+            self.gas.repeatability_span_percent * self.gas.span / 100,
+        )
+        shares = [(0.2, 0.3), (0.6, 0.9), (1.0, 0.3), (0.2, 1.1)]  # of the limits
         return {
             "found": self._readings([0, 0, 1, -2, 5], [1, 1, 0.98, 1.03, 0.9]),
             "left": self.pick([None, self._readings([0], [1])]),
-            "repeatability": self.pick([None, None, (0.2, 1.0), (0.6, 2.0), (1.0, 1.0)]),
+            "repeatability": self.pick([None, None, None, *((a * at_zero, b * at_span) for a, b in shares)]),
             "gas_percent": self.pick([None, None, 2.5]),
         }
 
@@ -147,14 +160,20 @@ class Writer:
         return {"percent": self.pick([101, 99, 97, 95, 94, 80, 104])}
 
     def _lack_of_fit(self, _):
-        return {"percent": self.pick([0.5, 2, 3, 4, 7]), "at_zero": self.pick([None, 1, 1, -8])}
+        at_zero = self.pick([None, 0.2, 0.9, -1.1])  # of the limit
+        return {
+            "percent": self.pick([0.5, 2, 3, 4, 7]),
+            "at_zero": at_zero and at_zero * self.gas.residual_at_zero,
+        }
 
     def _test(self, _):
         part = self.pick(list(TESTS))
-        return {"part": part, "figures": {name: self.pick(some) for name, some in TESTS[part].items()}}
+        sizes = {"zero_ppb": self.gas.size}
+        figures = {name: self.pick(some) * sizes.get(name, 1) for name, some in TESTS[part].items()}
+        return {"part": part, "figures": figures}
 
     def _repair(self, _):
-        return {"converter": self.pick([False, True])}
+        return {"converter": self.pick([False, self.gas is NOX])}
 
     def _cylinder(self, _):
         return {"use": self.pick(["calibration", "span", "zero"]), "percent": self.pick([None, 2, 3.5])}

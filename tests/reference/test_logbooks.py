@@ -21,7 +21,7 @@ def test_a_product_that_leaves_values_stale_is_caught(tmp_path_factory, monkeypa
             compare(*invent(seed), tmp_path_factory.mktemp("logbook"))
 
 
-@pytest.mark.parametrize("name", ["timeline", "values", "budget", "logbooks"])
+@pytest.mark.parametrize("name", ["timeline", "values", "budget", "gases", "logbooks"])
 def test_the_model_shares_no_code_with_the_product(name):
     source = Path(__file__).with_name(f"{name}.py").read_text()
     assert not re.search(r"^\s*(from|import) (station|numpy)", source, re.MULTILINE)

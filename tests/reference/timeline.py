@@ -5,7 +5,6 @@ from math import copysign, inf, sqrt
 from types import SimpleNamespace
 
 from tests.reference import budget
-from tests.reference.logbooks import GAS
 
 RESULTS = ("zero_span", "calibration", "converter", "lack_of_fit", "test")
 
@@ -23,21 +22,8 @@ def reaches(figure, limit):
     return figure >= limit - 1e-9
 
 
-def line(readings, channel):
-    zero, span = readings[channel]
-    return zero, (span - zero) / GAS
-
-
 def as_left(calibration):
     return calibration.left or calibration.found
-
-
-def drift(earlier, later):
-    """Of the zero in nmol/mol and of the span in %, on the worst channel."""
-    moves = [(*line(as_left(earlier), c), *line(later.found, c)) for c in later.found]
-    return max(abs(z1 - z0) / k0 for z0, k0, z1, _ in moves), max(
-        abs(k1 / k0 - 1) * 100 for _, k0, _, k1 in moves
-    )
 
 
 def part(entry):
@@ -85,9 +71,10 @@ def of_kind(*kinds):
 
 
 class Logbook:
-    def __init__(self, entries, rules, file, channels):
-        self.entries, self.rules, self.file, self.channels = standing(entries), rules, file, channels
-        self.figures = budget.LEFT_OUT | (file or budget.TABLE_1)
+    def __init__(self, entries, rules, file, gas):
+        self.entries, self.rules, self.file = standing(entries), rules, file
+        self.gas, self.channels = gas, gas.channels
+        self.figures = budget.LEFT_OUT | (file or budget.TABLE_1 | dict(gas.worst))
         self.imports = [e for e in self.entries if e.kind == "import"]
         self.corrections = sorted((e for e in self.entries if e.kind == "correction"), key=lambda e: e.n)
         self.verdicts, self._states = {}, {}
@@ -95,6 +82,17 @@ class Logbook:
             if entry.kind in RESULTS:
                 self.verdicts[entry.n] = getattr(self, f"_judge_{entry.kind}")(entry)
         self.windows = [w for w in (*self._left_out(), *self._in_doubt(), *self._overdue()) if w[0] < w[1]]
+
+    def line(self, readings, channel):
+        zero, span = readings[channel]
+        return zero, (span - zero) / self.gas.span
+
+    def drift(self, earlier, later):
+        """Of the zero in nmol/mol and of the span in %, on the worst channel."""
+        moves = [(*self.line(as_left(earlier), c), *self.line(later.found, c)) for c in later.found]
+        return max(abs(z1 - z0) / k0 for z0, k0, z1, _ in moves), max(
+            abs(k1 / k0 - 1) * 100 for _, k0, _, k1 in moves
+        )
 
     def before(self, entry):
         """Nearest first."""
@@ -110,13 +108,16 @@ class Logbook:
 
     def drift_found(self, calibration):
         previous = nearest(self.before(calibration), of_kind("calibration"), of_kind("swap", "repair"))
-        return previous and drift(previous, calibration)
+        return previous and self.drift(previous, calibration)
 
     def _judge_calibration(self, e):
         zero, span = self.drift_found(e) or (0, 0)
         at_zero, at_span = e.repeatability or (0, 0)
         failed = (
-            reaches(zero, 4) or reaches(span, 5) or reaches(at_zero, 1) or reaches(at_span / GAS * 100, 0.75)
+            reaches(zero, self.gas.zero_drift)
+            or reaches(span, 5)
+            or reaches(at_zero, self.gas.repeatability_zero)
+            or reaches(at_span / self.gas.span * 100, self.gas.repeatability_span_percent)
         )
         return "fail" if failed else "pass"
 
@@ -132,7 +133,7 @@ class Logbook:
     def _judge_zero_span(self, check):
         of_zero, of_span = self.baseline(check, False), self.baseline(check, True)
         for channel, (zero, span) in check.readings.items():
-            if of_zero and reaches(abs(zero - of_zero.readings[channel][0]), 4):
+            if of_zero and reaches(abs(zero - of_zero.readings[channel][0]), self.gas.zero_drift):
                 return "fail"
             if of_span:
                 zero_0, span_0 = of_span.readings[channel]
@@ -145,7 +146,7 @@ class Logbook:
         return "none" if e.percent > 102 else "fail" if e.percent < 95 else "pass"
 
     def _judge_lack_of_fit(self, e):
-        return "fail" if e.percent > 4 or abs(e.at_zero or 0) > 5 else "pass"
+        return "fail" if e.percent > 4 or abs(e.at_zero or 0) > self.gas.residual_at_zero else "pass"
 
     def _judge_test(self, e):
         return "pass" if all(self.findings(e).values()) else "fail"
@@ -193,8 +194,8 @@ class Logbook:
         for e in filter(of_kind("calibration"), self.entries):
             if in_use := nearest(self.before(e), of_kind("calibration"), of_kind("swap")):
                 repair = nearest(self.after(in_use), of_kind("repair"), of_kind("calibration"))
-                zero, span = drift(in_use, e)
-                if repair and (reaches(zero, 4) or reaches(span, 5)):
+                zero, span = self.drift(in_use, e)
+                if repair and (reaches(zero, self.gas.zero_drift) or reaches(span, 5)):
                     yield repair.at, e.at, "check_failed"
 
     def reach(self, test):
@@ -245,11 +246,11 @@ class Logbook:
             series.setdefault((self.baseline(check, of_span) or check).n, []).append(check)
         found = []
         for c in self.channels if later.at > earlier.at else ():
-            (z0, k0), (z1, k1) = line(as_left(earlier), c), line(later.found, c)
-            change, least = ((k1 / k0 - 1) * 100, 2.5) if of_span else (z1 - z0, 2)
+            (z0, k0), (z1, k1) = self.line(as_left(earlier), c), self.line(later.found, c)
+            change, least = ((k1 / k0 - 1) * 100, 2.5) if of_span else (z1 - z0, self.gas.zero_drift / 2)
             pairs = []
             for checks in series.values() if reaches(abs(change), least) else ():
-                lines = [(e.at, *line(e.readings, c)) for e in checks]
+                lines = [(e.at, *self.line(e.readings, c)) for e in checks]
                 points = [(at, k / lines[0][2] * 100 if of_span else z) for at, z, k in lines]
                 pairs += steps(points, change, later.at - earlier.at, least)
             if pairs and reaches(sum(b[1] - a[1] for a, b in pairs) / change, 0.5):
@@ -260,16 +261,16 @@ class Logbook:
         e = nearest(past, lambda e: e.kind == "calibration" and e.repeatability, of_kind("swap"))
         if not e:
             return {"repeatability_zero": self.figures["repeatability_zero"]}
-        slope = min(line(as_left(e), channel)[1] for channel in self.channels)
+        slope = min(self.line(as_left(e), channel)[1] for channel in self.channels)
         zero, span = (sd / slope for sd in e.repeatability)
-        return {"repeatability_zero": zero, "repeatability_span": span, "repeatability_level": GAS}
+        return {"repeatability_zero": zero, "repeatability_span": span, "repeatability_level": self.gas.span}
 
     def _state(self, t, past, future):
         f = self.figures | self.repeatability(past)
         latest = nearest(past, of_kind("calibration"), of_kind("swap"))
         following = latest and nearest(self.after(latest), of_kind("calibration"), of_kind("swap", "repair"))
         if latest:
-            f["calibration_gas_level"] = GAS
+            f["calibration_gas_level"] = self.gas.span
             cylinder = next(
                 (e for e in self.before(latest) if e.kind == "cylinder" and e.use == "calibration"), None
             )
@@ -284,7 +285,7 @@ class Logbook:
             """Each channel's zero and slope."""
             if not latest:
                 return None
-            left = {c: line(as_left(latest), c) for c in self.channels}
+            left = {c: self.line(as_left(latest), c) for c in self.channels}
             if not following or self.rules["adjustment"] == "step":
                 return left
             shares = [
@@ -293,7 +294,7 @@ class Logbook:
             return {
                 c: [
                     a + share * (b - a)
-                    for a, b, share in zip(left[c], line(following.found, c), shares, strict=True)
+                    for a, b, share in zip(left[c], self.line(following.found, c), shares, strict=True)
                 ]
                 for c in self.channels
             }

@@ -9,7 +9,6 @@ from math import hypot, sqrt
 from tests.reference import budget
 
 QUARTER, HOUR, DAY = 900, 3600, 86400
-POLLUTANTS = ("no", "no2", "nox")
 SERVICE = {"check", "purge", "maintenance", "conditioning"}
 REASONS = SERVICE | {"invalidated", "analyser_fault", "missing_data", "below_range"}
 
@@ -51,12 +50,18 @@ def overlap(start, end, spans):
     return total
 
 
-# --- What is peculiar to NO and NOx: the converter.
+# --- Where NO and NOx differ from a single gas: the converter.
 
 
 def pollutants(channels, efficiency):
+    if "nox" not in channels:
+        return channels
     no2 = (channels["nox"] - channels["no"]) / efficiency
     return {"no": channels["no"], "no2": no2, "nox": channels["no"] + no2}
+
+
+def channels_of(ppb, efficiency):
+    return {"no": ppb["no"], "nox": ppb["no"] + ppb["no2"] * efficiency} if "no2" in ppb else ppb
 
 
 def corrected(channels, entry, efficiency):
@@ -68,31 +73,35 @@ def corrected(channels, entry, efficiency):
     }
 
 
-def marks(correction):
+def marks(correction, published):
     """A flag for each pollutant that it moves."""
-    return {("corrected", p) for p in POLLUTANTS if p != "no" or correction.channel in ("both", "no")}
+    return {("corrected", p) for p in published if p != "no" or correction.channel in ("both", "no")}
 
 
-def over_range(ppb, rules):
+def over_range(ppb, rules, gas):
+    if "no2" not in ppb:
+        return {gas.name: ppb[gas.name] > rules.get("range_ppb", gas.range)}
     no, no2 = ppb["no"] > 962, ppb["no2"] > rules["range_no2_ppb"]
     return {"no": no, "no2": no2, "nox": no or no2}
 
 
 def uncertainties(state, ppb):
     f, e = state.figures, state.efficiency
-    readings = {"no": ppb["no"], "nox": ppb["no"] + ppb["no2"] * e}
-    terms = {channel: budget.of_a_channel(f, y) for channel, y in readings.items()}
-    weights = {"no": {"no": 1}, "no2": {"no": -1 / e, "nox": 1 / e}, "nox": {"no": 1 - 1 / e, "nox": 1 / e}}
+    terms = {channel: budget.of_a_channel(f, y) for channel, y in channels_of(ppb, e).items()}
+    weights = {p: {p: 1} for p in ppb} | {
+        "no2": {"no": -1 / e, "nox": 1 / e},
+        "nox": {"no": 1 - 1 / e, "nox": 1 / e},
+    }
     return {
         p: hypot(
             budget.of_a_sum(f, terms, weights[p]), converted(p, ppb) * 0.02 / e, *own_terms(state, p, ppb)
         )
-        for p in POLLUTANTS
+        for p in ppb
     }
 
 
 def converted(pollutant, ppb):
-    return 0 if pollutant == "no" else ppb["no2"]
+    return ppb["no2"] if pollutant in ("no2", "nox") else 0
 
 
 def own_terms(state, pollutant, ppb):
@@ -110,6 +119,7 @@ class Values:
 
     def __init__(self, book, start, end, offset):
         self.book, self.start, self.end, self.offset = book, start, end, offset
+        self.published = book.gas.pollutants
 
     def of(self, period):
         """By start and pollutant."""
@@ -142,7 +152,7 @@ class Values:
         for entry in self.book.corrections:
             if entry.start <= t < entry.end:
                 channels = corrected(channels, entry, state.efficiency)
-                flags |= marks(entry)
+                flags |= marks(entry, self.published)
         return pollutants(channels, state.efficiency), flags
 
     def _quarter(self, start):
@@ -166,10 +176,10 @@ class Values:
             p: Value(
                 None, enough, seconds / QUARTER, flags_of(p, flags) | (set() if enough else {"low_capture"})
             )
-            for p in POLLUTANTS
+            for p in self.published
         }
         if used:
-            ppb = {p: sum(step * one[p] for step, one in used) / seconds for p in POLLUTANTS}
+            ppb = {p: sum(step * one[p] for step, one in used) / seconds for p in self.published}
             self._fill(found, start + QUARTER / 2, ppb, [one for _, one in used])
         return found
 
@@ -180,20 +190,20 @@ class Values:
         flags = {flag for _, _, flag in touching}
         for entry in self.book.corrections:
             if share := overlap(start, end, [(entry.start, entry.end)]) / seconds:
-                channels = {"no": ppb["no"], "nox": ppb["no"] + ppb["no2"]}
+                channels = channels_of(ppb, 1)
                 before, after = (pollutants(one, 1) for one in (channels, corrected(channels, entry, 1)))
-                ppb = {p: ppb[p] + share * (after[p] - before[p]) for p in POLLUTANTS}
-                flags |= marks(entry)
+                ppb = {p: ppb[p] + share * (after[p] - before[p]) for p in self.published}
+                flags |= marks(entry, self.published)
         serviced = overlap(start, end, [(a, b) for a, b, flag in touching if flag in SERVICE]) / seconds
         if "invalidated" in flags or serviced > 0.25:
-            return {p: Value(flags=flags & REASONS | {"low_capture"}) for p in POLLUTANTS}
-        found = {p: Value(None, True, 1, flags_of(p, flags)) for p in POLLUTANTS}
+            return {p: Value(flags=flags & REASONS | {"low_capture"}) for p in self.published}
+        found = {p: Value(None, True, 1, flags_of(p, flags)) for p in self.published}
         self._fill(found, start + seconds / 2, ppb, [ppb])
         return found
 
     def _fill(self, found, middle, ppb, readings):
         state = self.book.at(middle)
-        high = [over_range(one, self.book.rules) for one in readings]
+        high = [over_range(one, self.book.rules, self.book.gas) for one in readings]
         for p, u in uncertainties(state, ppb).items():
             value = found[p]
             value.ppb, value.measured = ppb[p], u
@@ -207,7 +217,7 @@ class Values:
 
     def _hour(self, start):
         found = {}
-        for p in POLLUTANTS:
+        for p in self.published:
             parts = [self._quarters[t, p] for t in range(start, start + HOUR, QUARTER)]
             value = found[p] = averaged(parts, 4, 3)
             value.capture = sum(part.capture for part in parts if part.valid) / 4
@@ -227,7 +237,7 @@ class Values:
         return {
             (t, p): averaged(list(self._parts(t, t + DAY, p).values()), 24, self.book.rules["day_hours"])
             for t in starts
-            for p in POLLUTANTS
+            for p in self.published
         }
 
     @cached_property
@@ -236,14 +246,15 @@ class Values:
         year = time.gmtime(self.start + self.offset).tm_year
         start, end = (calendar.timegm((y, 1, 1, 0, 0, 0)) - self.offset for y in (year, year + 1))
         found = {}
-        for p in POLLUTANTS if end < self.start + DAY else ():
+        for p in self.published if end < self.start + DAY else ():
             parts, size = self._parts(start, end, p), (end - start) // HOUR
             value = found[start, p] = averaged(list(parts.values()), size, 0.75 * size, inherit=False)
             hours = [(self.book.at(t + HOUR / 2), self._levels(t)) for t, one in parts.items() if one.valid]
             if hours:
                 no2 = mean([converted(p, ppb) for _, ppb in hours])
                 squares = [
-                    budget.annex_g(state.figures, value.ppb, no2, len(hours)) ** 2 for state, _ in hours
+                    budget.annex_g(state.figures, value.ppb, no2, len(hours), len(self.book.channels)) ** 2
+                    for state, _ in hours
                 ]
                 own = zip(*(own_terms(state, p, ppb) for state, ppb in hours), strict=True)
                 value.measured = hypot(sqrt(mean(squares)), *map(mean, own))
@@ -251,7 +262,9 @@ class Values:
 
     def _levels(self, hour):
         """A pollutant that is not valid is told from the other two, or else is nothing."""
-        ppb = {p: one.ppb for p in POLLUTANTS if (one := self._hours[hour, p]).valid}
+        ppb = {p: one.ppb for p in self.published if (one := self._hours[hour, p]).valid}
+        if "no2" not in self.published:
+            return ppb
         no2 = ppb.get("no2", ppb["nox"] - ppb["no"] if {"no", "nox"} <= set(ppb) else 0)
         return {"no": ppb.get("no", ppb.get("nox", no2) - no2), "no2": no2} | ppb
 
