@@ -16,7 +16,7 @@ class Finished:
     def __init__(self) -> None:
         self._period: Period | None = None
         self._believed = self._untaken = False
-        self._heard = -math.inf
+        self._heard = self._held_until = -math.inf
 
     def judged(self, reading: Reading, now: float) -> Reading:
         """With a fault if its stamp cannot be right. A mean appears when its period ends."""
@@ -27,6 +27,10 @@ class Finished:
             earliest = max(self._heard - MOST_APART_S, now - period.seconds)
             self._period = period
             self._believed = self._untaken = earliest <= end <= now + MOST_APART_S
+            # Unless we saw it appear, it may be the last hour's, by a clock that is an hour ahead. Then
+            # the next one comes while this is held.
+            unsure = end > now > self._heard + MOST_APART_S
+            self._held_until = end + MOST_APART_S if unsure else -math.inf
         self._heard = now
         if self._believed and now <= end + period.seconds + 2 * MOST_APART_S:
             return reading
@@ -35,5 +39,7 @@ class Finished:
 
     def take(self) -> bool:
         """Whether the last mean is still to be stored. It is so only once."""
+        if self._heard < self._held_until:
+            return False
         untaken, self._untaken = self._untaken, False
         return untaken

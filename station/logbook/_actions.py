@@ -123,6 +123,7 @@ class _Cylinder(Dated):
         if self.gas == 0 and self.use != "zero":
             raise InputError("only a zero gas can have --gas 0. Give its concentration, or add --use zero.")
         own = self.model_dump(include={"use", "certificate", "expires"})
+        own["species"] = ops.config.analyser(self.analyser).kind.gas.name
         return self.fact(
             ops, ev.Cylinder, **own, ppb=self.in_ppb(ops).gas, uncertainty_percent=self.uncertainty
         )

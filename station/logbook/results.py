@@ -145,7 +145,14 @@ def table_6_test(
         raise InputError(f"give at least one result. `station record {test}-test --help` lists them.")
     for name, figure in results.items():
         low, high = {"response_percent": (10, 200), "zero_ppb": (-1e4, 1e4)}.get(name, (-100, 100))
-        _within([figure], low, high, f"the {name.replace('_percent', ' in %').replace('_', ' ')}")
+        gas = entry._kind.gas if name.endswith("_ppb") else None
+        _within(
+            [figure],
+            low,
+            high,
+            f"the {name.replace('_percent', ' in %').replace('_ppb', '').replace('_', ' ')}",
+            gas,
+        )
     history = entry.ops.history(entry.analyser)
     limit = history.epoch_at(entry.at).detection_limit
     if not history.settings and all(e.fact.repeatability_zero is None for e in history.calibrations):

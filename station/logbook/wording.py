@@ -48,12 +48,14 @@ def _result(fact: ev.Result | ev.EnteredTest) -> str:
         case ev.LackOfFit():
             title = "Lack of fit"
             figures = [] if fact.worst_percent is None else [f"largest residual {fact.worst_percent:z.2f} %"]
-            figures += [] if fact.at_zero is None else [f"{fact.at_zero:+z.2f} ppb at zero"]
-        case _:
-            title = f"Test of the {getattr(fact, 'test', fact.kind).replace('-', ' ')}"
-            for name, figure in getattr(fact, "results", {}).items():
+            if fact.at_zero is not None:
+                figures.append(f"{SUBSTANCES[fact.species].text(fact.at_zero, '+z.2f')} at zero")
+        case ev.EnteredTest():
+            title = f"Test of the {fact.test.replace('-', ' ')}"
+            for name, figure in fact.results.items():
                 what, _, unit = name.rpartition("_")
-                figures.append(f"{what.replace('_', ' ')} {figure:g} {unit.replace('percent', '%')}")
+                shown = SUBSTANCES[fact.species].text(figure, "g") if unit == "ppb" else f"{figure:g} %"
+                figures.append(f"{what.replace('_', ' ')} {shown}")
     details = "; ".join([*figures, *fact.findings])
     return f"{title} {_VERDICTS[fact.verdict]}{': ' if details else ''}{details}"
 
@@ -93,7 +95,8 @@ def _other(fact: Fact) -> str:
         case ev.Cylinder():
             spread = f" +- {fact.uncertainty_percent:g} %" if fact.uncertainty_percent else ""
             expiry = "" if fact.expires is None else f", expires {iso(fact.expires)[:10]}"
-            return f"New {fact.use} gas: {fact.ppb:g} ppb{spread}, certificate {fact.certificate}{expiry}"
+            level = SUBSTANCES[fact.species].text(fact.ppb, "g")
+            return f"New {fact.use} gas: {level}{spread}, certificate {fact.certificate}{expiry}"
         case ev.Span():
             return f"{_decision(fact)} from {iso(fact.start)} to {iso(fact.end)}"
         case ev.Acceptance():

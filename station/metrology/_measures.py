@@ -25,6 +25,10 @@ class Substance:
     statistics: tuple[str, ...] = ()  # besides the means of every period
 
     @property
+    def name(self) -> Pollutant:
+        return next(name for name, one in SUBSTANCES.items() if one is self)
+
+    @property
     def is_gas(self) -> bool:
         return self.ug_per_ppb is not None
 
@@ -170,6 +174,7 @@ MEASURES: dict[str, Measures] = {
                 "clear_of_zero_ppb": 200,
                 "least_usual_ppb": 5,
                 "most_usual_ppb": 30_000,
+                "collapse_from_ppb": 200,
                 "gas_ppb": 50,
                 "tail_ppb": 20,
             },

@@ -15,7 +15,7 @@ from station.metrology import verdicts
 from station.metrology._drift import has_moved
 from station.metrology._facts import PLACE, Log
 from station.metrology._lines import Jump, jumps
-from station.metrology._measures import MEASURES, Measured, Measures, measures_of
+from station.metrology._measures import MEASURES, SUBSTANCES, Measured, Measures, measures_of
 from station.metrology._roles import DUTIES, FIGURES, Part, role
 from station.metrology.criteria import Limits
 from station.metrology.events import Event, Fact, Verdict, of_kind
@@ -193,7 +193,8 @@ class Timeline:
             in_use = self.in_force("adjustment", at)
             result = verdicts._judged_titration(fact, limits, in_use.fact if in_use else None)
         elif isinstance(fact, ev.EnteredTest):
-            anew = verdicts.entered_test(fact.test, fact.results, limits, self._detection_limit(at))
+            gas = SUBSTANCES[fact.species]
+            anew = verdicts.entered_test(fact.test, fact.results, limits, self._detection_limit(at), gas)
             result = fact.model_copy(update={"verdict": anew.verdict, "findings": anew.findings})
         return result  # type: ignore[no-any-return]
 

@@ -145,14 +145,20 @@ class Residual(Strict):
     residual: float
 
 
-class LackOfFit(Result):
+class _OfGas(Fact):
+    """Its amounts name no channel, so this says what they are of."""
+
+    species: Pollutant = "no"
+
+
+class LackOfFit(Result, _OfGas):
     kind = check = "lack-of-fit"
     worst_percent: float | None = Field(None, ge=0)  # the largest relative residual of either channel
     at_zero: float | None = None
     residuals: dict[Pollutant, tuple[Residual, ...]] = {}
 
 
-class EnteredTest(_Judged):
+class EnteredTest(_Judged, _OfGas):
     """A test of EN 14211 Table 6 that only a technician can make."""
 
     kind = "test"
@@ -222,7 +228,7 @@ class Swap(Fact):
     serial: Name = ""
 
 
-class Cylinder(Fact):
+class Cylinder(_OfGas):
     """In use from the event's time until the next one for the same purpose."""
 
     kind = "cylinder"

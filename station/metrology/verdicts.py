@@ -243,7 +243,9 @@ def lack_of_fit(readings: Mapping[float, _Measurements], limits: Limits) -> ev.L
         if not ev.SLOPES[0] <= line.slope <= ev.SLOPES[1]
     ]
     if doubts:
-        return ev.LackOfFit(verdict=Verdict.NONE, findings=tuple(doubts[:1]), residuals=residuals)
+        return ev.LackOfFit(
+            verdict=Verdict.NONE, findings=tuple(doubts[:1]), residuals=residuals, species=channels[0]
+        )
     worst = max(line.worst_percent for line in fits.values())
     at_zero = max((line.at_zero for line in fits.values() if line.at_zero is not None), key=abs, default=None)
     judged = lack_of_fit_figures(worst, at_zero, limits, SUBSTANCES[channels[0]])
@@ -265,6 +267,7 @@ def lack_of_fit_figures(
         findings=tuple(failures),
         worst_percent=abs(worst_percent),
         at_zero=at_zero,
+        species=gas.name,
     )
 
 
@@ -291,5 +294,9 @@ def entered_test(
         if _reaches(limit, figure) if name == "response_percent" else _reaches(size, limit):
             failures.append(f"{text.format(figure / per)} (limit {limit / per:.3g})")
     return ev.EnteredTest(
-        test=test, results=dict(results), verdict=_verdict(failures), findings=tuple(failures)
+        test=test,
+        results=dict(results),
+        verdict=_verdict(failures),
+        findings=tuple(failures),
+        species=gas.name,
     )

@@ -5,12 +5,14 @@ from __future__ import annotations
 import calendar
 import itertools
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from markupsafe import Markup
 
 from station.drawing import round_ticks
 from station.limits import exceeds
-from station.metrology._measures import SUBSTANCES
+from station.metrology._measures import MEASURES, SUBSTANCES, Substance
 from station.metrology.units import DAY, HOUR
 from station.reports.common import Record
 from station.reports.plot import HALF, Axis, Line, Tick, chart, time_axis
@@ -22,6 +24,19 @@ NAMES: dict[str, str] = {key: _SUBSCRIPTS.get(one.label, one.label) for key, one
 MASS, PPB = "µg/m³", "nmol/mol"
 _UNITS = {"ug/m3": MASS, "mg/m3": "mg/m³"}
 SHADES = (10, 20, 30, 40, 50, 75)  # ug/m3: a day that exceeds one is a shade darker
+
+
+def mole_unit(gas: Substance) -> str:
+    return "µmol/mol" if gas.gas_unit == "ppm" else PPB
+
+
+def gas_of(report: Record) -> Substance:
+    return MEASURES[report["measures"]].gas
+
+
+def _in_gas_unit(report: Record, amounts: Iterable[float | None]) -> list[Any]:
+    per = gas_of(report).per_gas_unit
+    return [amount and amount / per for amount in amounts]
 
 
 def _period_axis(report: Record, most: int = 12) -> Axis:
@@ -92,13 +107,15 @@ def daily_cycle(report: Record) -> Markup:
 def drifts(report: Record) -> Markup:
     checks, axis, figures = report["drifts"], _period_axis(report, 6), Markup()
     x = [parse_time(check["at"]) for check in checks]
-    for title, unit, key, limit in (
-        ("Zero drift", PPB, "zero", report["drift_limits"]["zero_drift_ppb"]),
-        ("Span drift", "%", "span_percent", report["drift_limits"]["span_drift_percent"]),
+    kind, limits = MEASURES[report["measures"]], report["drift_limits"]
+    for title, unit, key, setting, per in (
+        ("Zero drift", mole_unit(kind.gas), "zero", "zero_drift_ppb", kind.gas.per_gas_unit),
+        ("Span drift", "%", "span_percent", "span_drift_percent", 1),
     ):
+        limit = limits[setting] / per
         lines = [
-            Line(NAMES[channel], f"{channel} dots", x, [check.get(channel, {}).get(key) for check in checks])
-            for channel in ("nox", "no")
+            Line(NAMES[c], f"{c} dots", x, [one[c][key] / per if c in one else None for one in checks])
+            for c in reversed(kind.channels)
         ]
         figures += chart(title, unit, axis, lines, [(limit, "action"), (-limit, "")], width=HALF, height=160)
     return figures
@@ -149,16 +166,26 @@ def trace(report: Record) -> Markup:
     bands = [(start, end) for start, end in bands if start < end]
     times = [*t, *(edge for band in bands for edge in band)]
     axis = time_axis(min(times), max(times), report["utc_offset_s"], 9)
-    lines = [Line(NAMES[c], c + " dashed" * (c == "no"), t, readings[c]) for c in report["channels"][::-1]]
-    return chart("Readings; the shaded ones count", PPB, axis, lines, bands=bands, height=150)
+    lines = [
+        Line(NAMES[c], c + " dashed" * (c == "no"), t, _in_gas_unit(report, readings[c]))
+        for c in report["channels"][::-1]
+    ]
+    return chart(
+        "Readings; the shaded ones count", mole_unit(gas_of(report)), axis, lines, bands=bands, height=150
+    )
 
 
 def residuals(report: Record) -> Markup:
     channels = report["event"].get("residuals") or {}
     lines = [
-        Line(NAMES[channel], f"{channel} dots", [p["level"] for p in points], [p["residual"] for p in points])
+        Line(
+            NAMES[channel],
+            f"{channel} dots",
+            _in_gas_unit(report, (p["level"] for p in points)),
+            _in_gas_unit(report, (p["residual"] for p in points)),
+        )
         for channel, points in reversed(channels.items())
     ]
     ticks = round_ticks(0, max((x for line in lines for x in line.x), default=1))
     axis = Axis(ticks[0], ticks[-1], [(tick, f"{tick:g}") for tick in ticks])
-    return chart("Residual against the gas", PPB, axis, lines, width=HALF, height=140)
+    return chart("Residual against the gas", mole_unit(gas_of(report)), axis, lines, width=HALF, height=140)

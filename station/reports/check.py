@@ -1,24 +1,26 @@
-"""The record of one calibration, check or test (EN 14211 11.2.2). Concentrations are in nmol/mol."""
+"""The record of one calibration, check or test (EN 14211 11.2.2). Concentrations are in nmol/mol,
+but for those of `figures`, which name their unit."""
 
 from __future__ import annotations
 
 import statistics
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from station import logbook
 from station.errors import InputError
 from station.metrology import events as ev
-from station.metrology._measures import SUBSTANCES
+from station.metrology._measures import SUBSTANCES, Substance
 from station.metrology.events import Event, Fact, Verdict, of_kind
 from station.metrology.history import History, previous_calibration
 from station.metrology.verdicts import Limits, calibration_figures
 from station.operations import Operations
 from station.records import event_record
+from station.reports.charts import PPB, mole_unit
 from station.reports.common import Record, report
 from station.times import iso
 
 Judged = ev.Result | ev.EnteredTest
-PPB = "nmol/mol"
 _TITLES = {
     "zero-span": "Zero and span check",
     "calibration": "Calibration",
@@ -68,7 +70,10 @@ def check_report(ops: Operations, number: int, wanted: str | None = None) -> Rec
         "began": event_record(began) if began else None,
         "gases": [logbook.describe(gas).removeprefix("New ") for gas in gases],
         "responses": list(_responses(fact)),
-        "figures": list(_figures(fact, history.limits_of(fact), before, event.at)),
+        "figures": [
+            _shown(one, analyser.kind.gas)
+            for one in _figures(fact, history.limits_of(fact), before, event.at)
+        ],
         "channels": list(analyser.kind.channels),
         "steps": [_step(step, analyser.kind.channels) for step in detail.get("steps", ())],
         "trace": detail.get("trace"),
@@ -105,63 +110,72 @@ def _responses(fact: Judged) -> Iterator[Record]:
                 yield row | {"slope": response.line(channel, gas)[1] if gas else None}
 
 
-def _figure(name: str, value: float, unit: str, action: str = "") -> Record:
-    return {"name": name, "value": value, "unit": unit, "action": action}
+class _Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    limit: float | None = None
+    action: str = "{} or more"
 
 
-def _from(limit: float, unit: str) -> str:
-    return f"{float(f'{limit:.3g}'):g} {unit} or more"
+def _shown(one: _Figure, gas: Substance) -> Record:
+    per, unit = (gas.per_gas_unit, mole_unit(gas)) if one.unit == PPB else (1, one.unit)
+    action = one.action.format(f"{float(f'{one.limit / per:.3g}'):g} {unit}") if one.limit else ""
+    return {"name": one.name, "value": one.value / per, "unit": unit, "action": action}
 
 
-def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterator[Record]:
+def _figures(fact: Judged, limits: Limits, before: History, at: float) -> Iterator[_Figure]:
     """A result without a verdict has readings, but nothing that follows from them."""
     if fact.verdict == Verdict.NONE:
         return
     if isinstance(fact, ev.Result) and fact.response_s:
-        yield _figure("Response time", fact.response_s, "s")
+        yield _Figure("Response time", fact.response_s, "s")
     match fact:
         case ev.Calibration():
             yield from _of_calibration(fact, limits, previous_calibration(before, at))
         case ev.ZeroSpan():
             for channel, drift in fact.drift.items():
-                name, span = SUBSTANCES[channel].label, _from(limits.span_drift_percent, "%")
-                yield _figure(f"{name} zero drift", drift.zero, PPB, _from(limits.zero_drift_ppb, PPB))
-                yield _figure(f"{name} span drift, net of the zero", drift.span_percent, "%", span)
-                yield _figure(f"{name} span drift by formula 27", drift.span_en_percent, "%", span)
+                name, span = SUBSTANCES[channel].label, limits.span_drift_percent
+                yield _Figure(f"{name} zero drift", drift.zero, PPB, limits.zero_drift_ppb)
+                yield _Figure(f"{name} span drift, net of the zero", drift.span_percent, "%", span)
+                yield _Figure(f"{name} span drift by formula 27", drift.span_en_percent, "%", span)
         case ev.Converter() if fact.efficiency_percent is not None:
             for level, percent in enumerate(fact.levels_percent if len(fact.levels_percent) > 1 else (), 1):
-                yield _figure(f"Efficiency at level {level}", percent, "%")
-            yield _figure(
-                "Efficiency", fact.efficiency_percent, "%", f"under {limits.converter_least_percent:g} %"
+                yield _Figure(f"Efficiency at level {level}", percent, "%")
+            yield _Figure(
+                "Efficiency", fact.efficiency_percent, "%", limits.converter_least_percent, "under {}"
             )
         case ev.LackOfFit():
             if fact.worst_percent is not None:
-                yield _figure(
-                    "Largest residual", fact.worst_percent, "%", f"over {limits.lack_of_fit_percent:g} %"
+                yield _Figure(
+                    "Largest residual", fact.worst_percent, "%", limits.lack_of_fit_percent, "over {}"
                 )
             if fact.at_zero is not None:
-                yield _figure(
-                    "Residual at zero", fact.at_zero, PPB, f"over {limits.lack_of_fit_zero_ppb:g} {PPB}"
-                )
+                yield _Figure("Residual at zero", fact.at_zero, PPB, limits.lack_of_fit_zero_ppb, "over {}")
         case ev.EnteredTest():
             loss = limits.line_loss_percent if fact.test == "line" else limits.manifold_loss_percent
-            actions = {
-                "zero_ppb": _from(limits.zero_gas_ppb or before.epoch_at(at).detection_limit, PPB),
-                "span_change_percent": _from(limits.span_gas_change_percent, "%"),
-                "response_percent": f"{limits.filter_response_percent:g} % or less",
-                "pressure_effect_percent": _from(limits.manifold_pressure_percent, "%"),
-                "loss_percent": _from(loss, "%"),
+            most = {
+                "zero_ppb": limits.zero_gas_ppb or before.epoch_at(at).detection_limit,
+                "span_change_percent": limits.span_gas_change_percent,
+                "response_percent": limits.filter_response_percent,
+                "pressure_effect_percent": limits.manifold_pressure_percent,
+                "loss_percent": loss,
             }
             for key, value in fact.results.items():
                 name, _, unit = key.rpartition("_")
-                yield _figure(
-                    name.replace("_", " ").capitalize(), value, PPB if unit == "ppb" else "%", actions[key]
+                action = "{} or less" if key == "response_percent" else "{} or more"
+                yield _Figure(
+                    name.replace("_", " ").capitalize(),
+                    value,
+                    PPB if unit == "ppb" else "%",
+                    most[key],
+                    action,
                 )
 
 
 def _of_calibration(
     fact: ev.Calibration, limits: Limits, previous: ev.Calibration | None
-) -> Iterator[Record]:
+) -> Iterator[_Figure]:
     figures, since = calibration_figures(fact, previous), "drift since the last calibration"
     for name, value, unit, limit in (
         ("Repeatability at zero", figures.repeatability_zero_ppb, PPB, limits.repeatability_zero_ppb),
@@ -171,7 +185,7 @@ def _of_calibration(
         (f"Span {since}", figures.span_drift_percent, "%", limits.calibration_span_drift_percent),
     ):
         if value is not None:
-            yield _figure(name, value, unit, _from(limit, unit) if limit else "")
+            yield _Figure(name, value, unit, limit)
 
 
 def _step(step: Record, channels: Sequence[str]) -> Record:

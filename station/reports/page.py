@@ -7,6 +7,7 @@ from functools import cache
 
 import jinja2
 
+from station.metrology._measures import Substance
 from station.metrology.units import commercial_round
 from station.reports import charts
 from station.reports._statistics import STATISTICS
@@ -34,6 +35,11 @@ def number(value: float | None, decimals: int = 1) -> str:
     return f"{rounded:,.{decimals}f}".replace("-", "−")
 
 
+def _amount(ppb: float | None, gas: Substance, decimals: int = 1) -> str:
+    """In the unit in which technicians read the gas."""
+    return number(ppb and ppb / gas.per_gas_unit, decimals + (gas.per_gas_unit > 1))
+
+
 def page(report: Record) -> str:
     template = _environment(report["utc_offset_s"]).get_template(f"{report['report']}.html")
     return template.render(r=report) + "\n"
@@ -57,6 +63,7 @@ def _environment(offset_s: int) -> jinja2.Environment:
     )
     environment.filters.update(
         n=number,
+        amount=_amount,
         g=lambda value: f"{value:g}",
         counted=counted,
         date=date,

@@ -1,6 +1,7 @@
 """The daemon with analysers of every kind on real sockets, against the simulators' ground truth."""
 
 import contextlib
+import re
 
 import pytest
 
@@ -85,7 +86,9 @@ async def test_a_calibration_brings_a_gas_back_to_the_truth(tmp_path, cli, gas, 
     assert f"from event {result.id}" in told
     page = tmp_path / "check.html"
     assert cli("report", "--event", result.id, "-o", page, "-c", one.path).status == 0
-    assert f"nmol/mol of {gas.upper()[0]}" in page.read_text()
+    shown = {"o3": "200.0 nmol/mol of O₃", "so2": "300.0 nmol/mol of SO₂", "co": "40.00 µmol/mol of CO"}
+    assert shown[gas] in page.read_text()
+    assert ("nmol/mol" in page.read_text()) == (gas != "co")
 
 
 async def test_a_zero_and_span_check_finds_drift_and_is_evaluated_at_the_gases_own_limit(tmp_path, cli):
@@ -150,6 +153,38 @@ async def test_a_mean_stamped_with_another_hour_is_an_alarm_and_no_value(tmp_pat
             await one.clock.advance(2 * HOUR + 10 * MINUTE)
             assert "utc_offset" in station.alarms.standing["pm", "analyser_fault"].text
     assert {value["valid"] for value in one.values("hour", "pm10", "pm")} == {False}
+
+
+@pytest.mark.parametrize(("ahead_s", "stored"), [(HOUR, []), (9 * MINUTE, [T0])])
+async def test_a_mean_from_ahead_that_was_not_seen_to_appear_must_outlast_its_hour(tmp_path, ahead_s, stored):
+    async with hut(tmp_path, {"pm": "bam-1020"}, {"poll_interval": "5min"}) as one:
+        await one.clock.advance(52 * MINUTE)
+        one.model.now = lambda: one.clock.now() + ahead_s
+        async with one.running():
+            await one.clock.advance(30 * MINUTE)
+    assert [value["start"] for value in one.values("hour", "pm10", "pm") if value["valid"]] == [
+        *map(iso, stored)
+    ]
+
+
+def test_co_is_in_ppm_in_the_logbook_and_in_reports(tmp_path, cli):
+    path = write_config(tmp_path, {"id": "co1", "measures": "co"})
+    (air := tmp_path / "air.csv").write_text("time,co\n2026-01-02T00:00Z,0.4\n2026-01-02T01:00Z,0.5\n")
+    assert cli("import", air, "--unit", "ppm", "--stamp", "start", "-c", path).status == 0
+    for line, told in (
+        ("cylinder --certificate A --gas 40", "gas: 40 ppm"),
+        ("zero-span --zero 0.1 --span 41", "0.100 and 41.000 ppm"),
+        ("zero-span --zero 0.3 --span 41", "+0.200 ppm"),
+        ("lack-of-fit --worst 2 --at-zero 0.7", "%; +0.7000 ppm at zero"),
+        ("check-gases-test --zero 1.2", "zero 1.2 ppm; the zero gas reads 1.2 ppm (limit 0.99)"),
+    ):
+        made = cli("record", *line.split(), "--at", "2026-01-02T12:00Z", "--json", "-c", path).json
+        assert told in made["text"]
+    assert "ppb" not in cli("log", "-c", path).out
+    (figure,) = cli("report", "--event", made["id"], "--json", "-c", path).json["figures"]
+    assert (figure["value"], figure["unit"], figure["action"]) == (1.2, "µmol/mol", "0.99 µmol/mol or more")
+    page = cli("report", "--month", "2026-01", "-o", "-", "-c", path).out
+    assert re.search(r"Zero drift.{,400}µmol/mol.*?co dots", page, re.DOTALL)
 
 
 def test_co_is_entered_in_ppm(tmp_path, cli):

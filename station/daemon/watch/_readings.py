@@ -68,7 +68,7 @@ _ALARMS = {
     Flag.UNUSUAL_LEVEL: _Alarm(
         "unusual_level",
         "Its level is unusual outdoors",
-        f"{_PANEL}: correct `unit` if that shows another, and else run a zero and span check.",
+        f"{_PANEL}: correct `unit` if that shows another, and else check its valves, zero and span.",
     ),
     Flag.SWAPPED: _Alarm("swapped", "NO stays above NOx", "Check the map or `channels`, then calibrate."),
 }

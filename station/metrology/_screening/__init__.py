@@ -95,9 +95,9 @@ def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> 
     tail, gas_on = gas.not_back(signal[seen], since[seen], method)
     purging = put("tail", seen, tail) | put("gas_on", seen, gas_on) | (since < method.purge_s)
 
-    if method.kind.has_converter:
+    if method.kind.is_gas:
         settled = sound & ~purging
-        put("unusual_level", settled, makeup.unlike_air(signal[settled], limits))
+        put("unusual_level", settled, makeup.unlike_air(signal[settled], since[settled], limits))
 
     scaled = sampling & ~blank & ~purging
     if wild.any():
@@ -178,7 +178,8 @@ def suffices(samples: Samples, since: float, start: float, history: History) -> 
             ).any()
             and all(stillness.moves(c)[1:].any() or np.isnan(c).all() for c in air.channels)
             and gas.surely_back(air, np.diff(checks, prepend=0) > 0, limits)
-            and (not history.kind.has_converter or (makeup.surely_ended(air) and gas.surely_unmixed(air)))
+            and (not history.kind.is_gas or makeup.surely_ended(air))
+            and (not history.kind.has_converter or gas.surely_unmixed(air))
         ):
             return False
     return True

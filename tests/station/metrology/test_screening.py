@@ -176,6 +176,19 @@ def test_a_check_that_got_no_gas_hides_no_air():
     assert Air(200, 300).put(40, 60, state=State.SPAN).found() == {"purge": (60, 62)}
 
 
+@pytest.mark.parametrize(("gas", "size"), [("o3", 1), ("so2", 1), ("co", 20)])
+def test_a_single_gas_is_doubted_when_it_collapses_or_a_check_leaves_it_raised(gas, size):
+    def doubted(air):
+        return air.scale(0, 360, size).found(measures=gas).get("unusual_level")
+
+    assert doubted(Air(30).put(100, 200, 0.4, noisy=True)) == (100, 200)
+    assert doubted(Air(30).check(span=(200, 200)).put(60, 200, 115, noisy=True)) == (62, 200)
+    fading = Air(30).put(100, 110, np.linspace(30, 0.4, 10)).put(110, 200, 0.4, noisy=True)
+    assert doubted(fading) is None
+    assert doubted(Air(90).check(span=(200, 200)).put(60, 200, 115, noisy=True)) is None
+    assert doubted(Air(30).check(span=(200, 200)).put(90, 200, 115, noisy=True)) is None
+
+
 def rounded(air):
     return air.put(0, 360, np.round(air.no), np.round(air.nox))
 
