@@ -85,6 +85,7 @@ class Measures:
     range: float = 0.0  # certified; a NOx analyser has two, which are in `Rules`
     limit_level: float = 0.0  # where its uncertainty is judged: the limit or target value of a short period
     scale: float = 1.0  # of its air and its noise beside a NOx analyser's, for screening's fixed levels
+    thousandths: float = 5.0  # over `scale`, and at most 5: its air never reaches a thousand times this
     limits: Mapping[str, float] = field(default_factory=dict)  # keys of `Limits`
     screening: Mapping[str, float] = field(default_factory=dict)  # keys of `Screening`
     worst: Mapping[str, float] = field(default_factory=dict)  # keys of `Performance`, for want of a file
@@ -144,7 +145,9 @@ MEASURES: dict[str, Measures] = {
             range=376,
             limit_level=132,
             limits={"repeatability_span_percent": 1.5},
-            screening={"least_usual_ppb": 0.02},
+            # Its ordinary air is near zero, and a plume can end at one stroke.
+            thousandths=0.7,
+            screening={"least_usual_ppb": 0.02, "collapse_from_ppb": 1000},
             worst={"repeatability_level": 132, "calibration_gas_level": 300, "zero_drift": 4},
             unconfirmed=_UNREAD,
         ),

@@ -102,7 +102,7 @@ def _caught(signal: Signal, samples: Samples, since: Floats, method: Method) -> 
     scaled = sampling & ~blank & ~purging
     if wild.any():
         scaled &= ~figures.no_value(signal, limits)
-    put("unit_changed", scaled, figures.unit_changed(signal[scaled], limits))
+    put("unit_changed", scaled, figures.unit_changed(signal[scaled], limits, method.kind.thousandths))
     return caught
 
 

@@ -59,8 +59,8 @@ def recovering(signal: Signal, limits: Screening) -> Bools:
     return found
 
 
-def unit_changed(signal: Signal, limits: Screening) -> Bools:
-    """From a step of about a thousand until the readings are ordinary again."""
+def unit_changed(signal: Signal, limits: Screening, thousandths: float) -> Bools:
+    """From a step of about a thousand until the readings are ordinary again, or over `thousandths`."""
     size = np.where(np.isnan(signal.total), np.nan, signal.size)
     found = np.zeros(len(size), np.bool_)
     earlier = np.append(np.nan, size[:-1])[: len(size)]
@@ -68,9 +68,9 @@ def unit_changed(signal: Signal, limits: Screening) -> Bools:
     # A figure beyond any range is a moment's garbage, and says nothing of small ones around it.
     wild, was_wild = size > limits.highest_ppb, earlier > limits.highest_ppb
     was_air = (earlier > 1) & (earlier <= 1000)  # so that the way back is no new fault
-    small, large = was_air & fell & (size > 0) & (size < THOUSANDTHS_PPB), was_air & rose & (size > 1000)
+    small, large = was_air & fell & (size > 0) & (size < thousandths), was_air & rose & (size > 1000)
     for starts, power, ordinary in (
-        (small, -1, ~wild & ((size > THOUSANDTHS_PPB) | (rose & (size > 0.5) & ~was_wild))),
+        (small, -1, ~wild & ((size > thousandths) | (rose & (size > 0.5) & ~was_wild))),
         (large, 1, (size < THOUSANDS_PPB) | fell),
     ):
         for i in np.flatnonzero(starts).tolist():

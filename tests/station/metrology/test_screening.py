@@ -181,12 +181,18 @@ def test_a_single_gas_is_doubted_when_it_collapses_or_a_check_leaves_it_raised(g
     def doubted(air):
         return air.scale(0, 360, size).found(measures=gas).get("unusual_level")
 
-    assert doubted(Air(30).put(100, 200, 0.4, noisy=True)) == (100, 200)
+    assert doubted(Air(30).put(100, 200, 0.4, noisy=True)) == (None if gas == "so2" else (100, 200))
     assert doubted(Air(30).check(span=(200, 200)).put(60, 200, 115, noisy=True)) == (62, 200)
     fading = Air(30).put(100, 110, np.linspace(30, 0.4, 10)).put(110, 200, 0.4, noisy=True)
     assert doubted(fading) is None
     assert doubted(Air(90).check(span=(200, 200)).put(60, 200, 115, noisy=True)) is None
     assert doubted(Air(30).check(span=(200, 200)).put(90, 200, 115, noisy=True)) is None
+
+
+def test_clean_air_after_a_thousandfold_so2_is_not_taken_for_thousandths():
+    assert Air(1.4).put(100, 190, 1400).put(190, 200, 950, noisy=True).found(
+        measures="so2", screening={"off": ["stuck"]}
+    ) == {"unit_changed": (100, 200)}
 
 
 def rounded(air):
