@@ -129,7 +129,8 @@ class Writer:
             no, no2 = level + self.random.uniform(-2, 4), self.random.uniform(20, 40)
             if t == start or self.random.random() >= lost:
                 both = {"no": no, "nox": no + no2} | ({"no2": no2 + 0.1} if step >= 900 else {})
-                rows[t] = both if self.gas is NOX else {self.gas.name: no * self.gas.size}
+                single = no if abs(no) > 0.1 else 0.1  # or screening might see a change of unit
+                rows[t] = both if self.gas is NOX else {self.gas.name: single * self.gas.size}
         faults = {t for t in rows if step < 900 and self.random.random() < lost / 4}
         return {"start": start, "end": max(rows) + step, "step": step, "rows": rows, "faults": faults}
 
