@@ -230,9 +230,14 @@ class BayernHessen(Analyser):
 
     def cannot_see(self) -> tuple[str, ...]:
         maker = self._options.maker
+        gas = ("which gas it measures",) * (len(self._channels) == 1)  # a reply names none
         if maker == "teledyne" or (self._volume_seen and self._needed == (212, 211)):
-            return ("faults that have no bit by default, such as of the high voltage",)
+            return (
+                *gas,
+                "faults that have no bit by default, such as of the high voltage",
+            )
         return (
+            *gas,
             "a change between ppb and ppm" if maker == "serinus" or self._volume_seen else "a change of unit",
         )
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import typer
 
 from station._review.preview import carry_out, preview
@@ -25,6 +26,7 @@ from station.files.intake import Intake, take_in
 from station.files.series import Understood, _NoValues, read_series
 from station.files.stamps import DateOrder
 from station.files.table import shown
+from station.metrology.rules import Method
 from station.metrology.samples import Means
 from station.metrology.units import HOUR
 from station.operations import Operations
@@ -180,6 +182,7 @@ class _Taking:
             found = read_series(path, options, operations.now(), lambda share: self.show(reading, share))
             if rehearse:
                 take_in(operations, analyser, path, found, dry_run=True)
+        found.warnings += _left_uncorrected(found, method, analyser)
         return found
 
     def _store(self, analyser: str, path: Path, found: Understood, saved: _answers.Answers) -> dict[str, Any]:
@@ -194,6 +197,21 @@ class _Taking:
         if self.dry_run:
             intake.event = None
         return {"file": str(path), "analyser": analyser, "dry_run": self.dry_run, **_summary(found, intake)}
+
+
+def _left_uncorrected(found: Understood, method: Method, analyser: str) -> Iterator[str]:
+    """A network's means of particles have had their equivalence correction, and a monitor's own have not."""
+    for size, means in (
+        found.data.ppb.items() if isinstance(found.data, Means) and not method.kind.is_gas else ()
+    ):
+        test = method.of_particles(size)
+        if (test.slope, test.offset) != (1, 0) and not np.isnan(means).all():
+            yield (
+                f"imported means are finished values, so the slope and offset of {size} are not applied. "
+                f"If they are the monitor's own: station correct --analyser {analyser} --channel {size} "
+                f"--factor {1 / test.slope:.5g} --offset {-test.offset / test.slope:z.5g} "
+                "--reason equivalence, with --from and --to for each gap that they fill."
+            )
 
 
 @contextlib.contextmanager

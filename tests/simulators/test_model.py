@@ -207,3 +207,10 @@ def test_a_long_history_is_cut_without_losing_its_place(monkeypatch):
 def test_bad_settings_are_named(bad):
     with pytest.raises(SimulatorError, match=next(iter(bad))):
         AnalyserSettings(**bad)
+
+
+@pytest.mark.parametrize(("measures", "factor"), [("nox", 1.247), ("o3", 2.00), ("so2", 2.66), ("co", 1.16)])
+def test_mass_units_are_those_of_the_gas(measures, factor):
+    model = AnalyserModel(AnalyserSettings.ideal(), ConstantAir(100, 0), lambda: 0, measures)
+    model.set_condition("mass-units")
+    assert model.read().no == pytest.approx(100 * factor)

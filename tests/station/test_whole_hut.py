@@ -1,5 +1,6 @@
 """The daemon with analysers of every kind on real sockets, against the simulators' ground truth."""
 
+import asyncio
 import contextlib
 import re
 
@@ -18,7 +19,7 @@ from station.publish.lines import reading_lines
 from station.records import event_record
 from station.times import iso
 from tests.support.checking import Hut
-from tests.support.rig import T0, operations, write_config
+from tests.support.rig import T0, operations, stored, write_config
 
 AIR = {"nox": (10, 20), "o3": (40, 0), "so2": (8, 0), "co": (400, 0), "pm": (12, 9)}
 MASS = {"o3": 2.00, "so2": 2.66, "co": 1.16e-3}  # LCSQA part 2, 2.5.14
@@ -155,15 +156,15 @@ async def test_a_mean_stamped_with_another_hour_is_an_alarm_and_no_value(tmp_pat
     assert {value["valid"] for value in one.values("hour", "pm10", "pm")} == {False}
 
 
-@pytest.mark.parametrize(("ahead_s", "stored"), [(HOUR, []), (9 * MINUTE, [T0])])
-async def test_a_mean_from_ahead_that_was_not_seen_to_appear_must_outlast_its_hour(tmp_path, ahead_s, stored):
+@pytest.mark.parametrize(("ahead_s", "hours"), [(HOUR, []), (9 * MINUTE, [T0])])
+async def test_a_mean_from_ahead_that_was_not_seen_to_appear_must_outlast_its_hour(tmp_path, ahead_s, hours):
     async with hut(tmp_path, {"pm": "bam-1020"}, {"poll_interval": "5min"}) as one:
         await one.clock.advance(52 * MINUTE)
         one.model.now = lambda: one.clock.now() + ahead_s
         async with one.running():
             await one.clock.advance(30 * MINUTE)
     assert [value["start"] for value in one.values("hour", "pm10", "pm") if value["valid"]] == [
-        *map(iso, stored)
+        *map(iso, hours)
     ]
 
 
@@ -185,6 +186,23 @@ def test_co_is_in_ppm_in_the_logbook_and_in_reports(tmp_path, cli):
     assert (figure["value"], figure["unit"], figure["action"]) == (1.2, "µmol/mol", "0.99 µmol/mol or more")
     page = cli("report", "--month", "2026-01", "-o", "-", "-c", path).out
     assert re.search(r"Zero drift.{,400}µmol/mol.*?co dots", page, re.DOTALL)
+
+
+def test_an_import_of_particle_means_says_how_to_apply_the_equivalence(tmp_path, cli):
+    path = write_config(tmp_path, {"id": "pm1", "measures": "pm", "pm10": {"slope": 1.25, "offset": 2}})
+    (air := tmp_path / "air.csv").write_text("time,pm10\n2026-01-02T00:00Z,27\n2026-01-02T01:00Z,52\n")
+    (warning,) = cli("import", air, "--unit", "ug/m3", "--stamp", "start", "--json", "-c", path).json[
+        "warnings"
+    ]
+    command = warning.partition(": station ")[2].partition(",")[0].split()
+    assert cli(*command, "--from", "2026-01-02", "--to", "2026-01-03", "-c", path).status == 0
+    assert [value["value"] for value in stored(path, "hour", "pm10", "pm1")] == pytest.approx([20, 40])
+
+
+async def test_the_doctor_says_that_bayern_hessen_names_no_gas(tmp_path, cli):
+    async with hut(tmp_path, {"o3": "bayern-hessen"}) as one:
+        told = await asyncio.to_thread(cli, "doctor", "-c", one.path)
+    assert "cannot see which gas it measures" in told.out
 
 
 def test_co_is_entered_in_ppm(tmp_path, cli):
