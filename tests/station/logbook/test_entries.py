@@ -53,7 +53,7 @@ BAD = {
     "record converter --efficiency 0.98": "such as 98.5",
     "record converter --efficiency 98,5": "with a point",
     "record converter --efficiency nan": "not a number",
-    "record converter --efficiency 98 --at yesterday": "Write it like",
+    "record converter --efficiency 98 --at Tuesday": "Write it like",
     "record converter --efficiency 98 --at 2199-01-01": "in the future",
     "record converter --efficiency 98 --analyser nox2": "Did you mean 'nox1'",
     calibration("2025-03-01", zero=400, span=0): "not swapped",
