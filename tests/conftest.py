@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from station.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; a pool crawls on busy cores
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -27,12 +27,19 @@ def examine(kind: Measures, hours: Analyser, others: Mapping[str, Analyser]) -> 
     # The rules go from the surest to the least sure, and each sees only the hours that are left.
     known = np.zeros(len(series[0].ppb), np.bool_)
 
+    # A baseline that has sunk also reads nil, and its edges leap. That is neither a pump nor a spike.
+    sunk = [find for one in hours.values() for find in shifts.below_zero(one)]
+    hidden = np.zeros_like(known)
+    for find in sunk:
+        hidden[find.first : find.last] = True
+
     def left(one: Hours) -> Hours:
-        return replace(one, ppb=np.where(known, np.nan, one.ppb))
+        return replace(one, ppb=np.where(known | hidden, np.nan, one.ppb))
 
     def take(found: Iterable[Find]) -> None:
         for find in _joined(found):
-            for first, last in runs(~known[find.first : find.last]):
+            # Its ends give way to what is known, but a spike in its middle does not make two of it.
+            for first, last in runs(~known[find.first : find.last], bridging=find.last - find.first):
                 finds.append(find._replace(first=find.first + first, last=find.first + last))
             known[find.first : find.last] = True
 
@@ -44,8 +51,7 @@ def examine(kind: Measures, hours: Analyser, others: Mapping[str, Analyser]) -> 
     take(find for one in series for find in shapes.flat(left(one)))
     take(find for one in flows for find in shapes.pump(left(one)))
     take(find for one in series for find in shapes.spikes(left(one)))
-    take(find for group in groups for find in shifts.shifts(group, known))
-    take(find for one in hours.values() for find in shifts.below_zero(one))
+    take([*(find for group in groups for find in shifts.shifts(group, known)), *sunk])
     take(find for one in series for find in recorded.gaps(one))
     return finds
 

@@ -11,8 +11,9 @@ from station.metrology._suspects.hours import Find, Hours, runs, stretches
 from station.metrology.flags import DOUBT, EXCLUSIONS, MEANINGS, PLANNED, Flag, flag_names, lost_to_plan
 from station.metrology.units import COVERAGE_FACTOR
 
-LEAST_GAP_HOURS = 3
+LEAST_GAP_HOURS = 3  # a routine calibration costs two
 LEAST_APART_HOURS = 3
+APART = 0.15  # of the level: the uncertainty that the directives allow for a gas
 
 
 def doubt(hours: Hours) -> Iterator[Find]:
@@ -34,16 +35,21 @@ def gaps(hours: Hours) -> Iterator[Find]:
 
 
 def disagreement(hours: Hours, other: Hours, name: str) -> Iterator[Find]:
-    """Where two analysers differ by more than the expanded uncertainty of their difference."""
+    """Where two analysers differ by more than their level and scatter, or their uncertainties, allow."""
     apart = hours.ppb - other.ppb
-    # Imported means may have no uncertainty. They get the 15 % that the directives allow.
-    least = measures_of(hours.pollutant).scale
-    u = (np.where(np.isnan(one.u), np.hypot(0.075 * one.ppb, least), one.u) for one in (hours, other))
-    times = apart / np.maximum(COVERAGE_FACTOR * np.hypot(*u), 1e-9)
+    if np.isnan(apart).all():
+        return
+    # Their scatter shows in how the difference changes from hour to hour, which a lasting fault hardly sways.
+    changes = np.abs(np.diff(apart[~np.isnan(apart)]))
+    scatter = float(np.median(changes)) if len(changes) >= 24 else 0.0
+    level = np.abs(hours.ppb + other.ppb) / 2
+    allowed = APART * level + max(2 * scatter, measures_of(hours.pollutant).scale)
+    # The uncertainty alone will not do: without a performance file it is several times a clean site's air.
+    times = apart / np.fmin(allowed, np.maximum(COVERAGE_FACTOR * np.hypot(hours.u, other.u), 1e-9))
     for sign, word in ((1, "more"), (-1, "less")):
         for first, last in stretches(np.clip(2 * (sign * times - 1), -2, 1), LEAST_APART_HOURS):
             mean = hours.text(abs(float(np.nanmean(apart[first:last]))))
-            reason = f"{hours.label} reads {mean} {word} than on {name}, which is beyond their uncertainties."
+            reason = f"{hours.label} reads {mean} {word} than on {name}, which measures the same air."
             yield hours.find(first, last, "disagreement", reason)
 
 

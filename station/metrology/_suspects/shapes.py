@@ -13,11 +13,11 @@ from station.metrology._measures import measures_of
 from station.metrology._suspects.hours import Find, Hours, earlier, runs, stretches
 from station.metrology.samples import Floats
 
-LEAST_FLAT_HOURS = 4
-FLAT_BY_CHANCE = 1e-6
-SPIKE_STEPS = 8.0  # how far a spike stands out, in median steps from hour to hour
+LEAST_FLAT_HOURS = 3
+FLAT_BY_CHANCE = 3e-5
+SPIKE_STEPS = 6.5  # how far a spike stands out, in median steps from hour to hour
 CALM = 0.1  # of the usual step from hour to hour
-CALM_EVIDENCE = 12.0
+CALM_EVIDENCE = 10.0
 
 
 def flat(hours: Hours) -> Iterator[Find]:
@@ -26,6 +26,7 @@ def flat(hours: Hours) -> Iterator[Find]:
     ppb = hours.ppb[at].round(6)
     firsts = np.flatnonzero(np.diff(ppb, prepend=np.inf))
     lengths, levels = np.diff(firsts, append=len(ppb)), ppb[firsts]
+    anywhere = np.count_nonzero(lengths == 2) / max(len(lengths), 1)  # so few are near that none may repeat
     for i in np.flatnonzero(lengths >= LEAST_FLAT_HOURS).tolist():
         distance = np.abs(np.delete(levels, i) - levels[i])
         nearest = min(50, len(distance) - 1)
@@ -34,7 +35,7 @@ def flat(hours: Hours) -> Iterator[Find]:
             if nearest >= 0
             else []
         )
-        repeats = (np.count_nonzero(np.greater(near, 1)) + 0.25) / (len(near) + 1)
+        repeats = max((np.count_nonzero(np.greater(near, 1)) + 0.25) / (len(near) + 1), anywhere)
         if repeats ** (lengths[i] - 1) < FLAT_BY_CHANCE:
             first, last = int(at[firsts[i]]), int(at[firsts[i] + lengths[i] - 1]) + 1
             yield hours.find(first, last, "flat", f"{hours.label} stays at exactly {hours.text(levels[i])}.")
@@ -71,9 +72,12 @@ def pump(hours: Hours) -> Iterator[Find]:
     lows, highs = np.nanmin(days, axis=1), np.nanmax(days, axis=1)
     low, high = float(np.median(lows)), float(np.median(highs))
     # Ozone at a kerbside and SO2 almost anywhere are nil for hours on end.
-    never_nil = np.quantile(lows, 0.2) > max(0.4 * low, measures_of(hours.pollutant).scale)
+    scale = measures_of(hours.pollutant).scale
+    never_nil = np.quantile(lows, 0.2) > max(0.4 * low, scale)
     nil, least = (0.2 * low, 3) if never_nil else (0.04 * high, 48)
-    sunk = np.where(hours.ppb < nil, 1.0, -3.0 * hours.valid)
+    # Well below zero is a baseline that has sunk.
+    at_nil = (hours.ppb < nil) & (hours.ppb > -max(nil, 2 * scale))
+    sunk = np.where(at_nil, 1.0, -3.0 * hours.valid)
 
     # The log of the odds that a step is one of a calm signal, where steps have a Laplace distribution.
     step = np.abs(hours.ppb - earlier(hours.ppb))
@@ -81,7 +85,7 @@ def pump(hours: Hours) -> Iterator[Find]:
     calm = np.zeros(len(step))
     if high > 0 and (moved := step > 1e-6).any():
         resolution = np.quantile(step[moved], 0.02)
-        usual = size * np.nanmedian(step / size) / np.log(2)
+        usual = np.minimum(size * np.nanmedian(step / size), _step_at(hours.ppb, step)) / np.log(2)
         still = np.maximum(CALM * usual, resolution)
         with np.errstate(divide="ignore", invalid="ignore"):
             calm = np.clip(np.log(usual / still) - step / still + step / usual, -6, None)
@@ -100,6 +104,14 @@ def pump(hours: Hours) -> Iterator[Find]:
             f"On a usual day it ranges from {hours.text(low)} to {hours.text(high)}."
         )
         yield hours.find(first, last, "pump", reason)
+
+
+def _step_at(ppb: Floats, step: Floats) -> Floats:
+    """The median step at each hour's level. Steps of ozone, or on a raised baseline, do not grow with it."""
+    at = np.flatnonzero(~np.isnan(step))
+    thirds = np.array_split(at[np.argsort(ppb[at])], 3)
+    levels, steps = ([float(np.median(one[third])) for third in thirds] for one in (ppb, step))
+    return np.asarray(np.interp(ppb, levels, steps), np.float64)
 
 
 def _typical(hours: Hours) -> float:

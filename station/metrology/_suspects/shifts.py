@@ -12,18 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.metrology._measures import measures_of
+from station.metrology._measures import Measures, measures_of
 from station.metrology._suspects.hours import Find, Hours, earlier, runs, stretches
 from station.metrology.flags import Flag
 from station.metrology.samples import Bools, Floats
 from station.metrology.units import HOUR
 
 LEAST_HOURS = 14 * 24  # to learn the site's air from
-ENOUGH = 25.0  # the log of the odds for a fault
-PER_HOUR = 0.12  # taken off them for each hour, since weather too lasts for days
+# The log of the odds that a fault needs, and what is taken off them for each hour, since weather too lasts
+# for days. Weather looks like an offset far more often than like a loss of NO2.
+FOR_OFFSET = 20.0, 0.07
+FOR_SINKING = 20.0, 0.2  # clean weather looks like it for weeks, and a real one soon reads below zero
+FOR_CONVERTER = 13.0, 0.05
+FOR_PARTICLES = 25.0, 0.12  # an episode of particles lifts even the night's lowest hour
+SEASONS_FROM_HOURS = 240 * 24  # in a shorter time, a drift would pass for the season
+WEEKLY = 18  # the rows of `_clock` that hold no season
 FREEDOM = 6  # of the Student distribution of the model's errors
-OFFSETS = 0.25 * 1.35 ** np.arange(13)  # in medians of the site's air
-LEFT_BY_CONVERTER = (0.6, 0.45, 0.3, 0.2, 0.12)
+OFFSETS = 1.35 ** np.arange(13)  # times the least, which is a quarter of the site's median
+LEFT_BY_CONVERTER = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.12)
 
 
 class _Fault(NamedTuple):
@@ -31,6 +37,14 @@ class _Fault(NamedTuple):
 
     gain: Floats
     offset: Floats
+    needs: tuple[float, float]
+
+
+class _Found(NamedTuple):
+    first: int
+    last: int
+    fault: _Fault
+    odds: float  # their log, beyond what the fault needs
 
 
 @dataclass(frozen=True)
@@ -87,20 +101,30 @@ def shifts(series: Sequence[Hours], known: Bools) -> Iterator[Find]:
     ppb[:, np.isnan(ppb).any(axis=0)] = np.nan
     if np.count_nonzero(~np.isnan(np.diff(ppb[0]))) < LEAST_HOURS:
         return
-    scale = measures_of(series[0].pollutant).scale
+    kind = measures_of(series[0].pollutant)
+    scale = kind.scale
     usual = np.maximum(np.nanmedian(ppb, axis=1, keepdims=True) / scale, 1)
     ppb, clock = ppb / scale, _clock(series[0].start, ppb.shape[1])
-    faults = list(_faults(usual))
-    found: list[tuple[int, int, _Fault]] = []
-    for _ in range(2):  # the second time, the air is learnt without what the first found
-        sound = ppb.copy()
-        for first, last, _fault in found:
-            sound[:, first:last] = np.nan
-        if np.count_nonzero(~np.isnan(np.diff(sound[0]))) < LEAST_HOURS:
-            break
-        if not (found := sorted(_search(_learn(sound, clock, usual), ppb, faults), key=lambda f: f[0])):
-            break
-    yield from _worded(series, found, scale)
+    faults = list(_faults(usual, kind))
+    air = _learn(ppb, clock, usual)
+    guesses = [list(_search(air, ppb, faults))]
+    # A fault that lasts for months is learnt as the site's air. The first or last third may be free of it.
+    for third in np.array_split(np.flatnonzero(~np.isnan(ppb[0])), 3)[::2]:
+        if len(third) >= 2 * LEAST_HOURS:
+            only = np.full_like(ppb, np.nan)
+            only[:, third] = ppb[:, third]
+            found = list(_search(_Air.fit(only, clock[:WEEKLY], air.shift), ppb, faults))
+            guesses += [found] * any(one.last - one.first >= LEAST_HOURS for one in found)
+    # Each guess is made again with the air that is left once its faults are taken out. The likeliest stands.
+    answers = []
+    for guess in guesses:
+        mended = ppb.copy()
+        for first, last, fault, _ in guess:
+            mended[:, first:last] = (ppb[:, first:last] - fault.offset) / fault.gain
+        its_air = _learn(mended, clock, usual) if guess else air
+        found = sorted(_search(its_air, ppb, faults), key=lambda one: -one.odds) if guess else []
+        answers.append((its_air.likelihood(ppb) + sum(one.odds for one in found), found))
+    yield from _worded(series, max(answers, key=lambda answer: answer[0])[1], scale)
 
 
 def _learn(ppb: Floats, clock: Floats, usual: Floats) -> _Air:
@@ -118,25 +142,31 @@ def _learn(ppb: Floats, clock: Floats, usual: Floats) -> _Air:
 
 
 def _clock(start: int, count: int) -> Floats:
-    """Four waves a day, for working days and again for weekends."""
+    """Four waves a day, for working days and again for weekends, and how the seasons change the first two."""
     hour = start // HOUR + np.arange(count)
     angles = np.outer(np.arange(1, 5), hour % 24 * np.pi / 12)
     waves = np.vstack([np.ones(count), np.sin(angles), np.cos(angles)])
-    return np.vstack([waves, waves * ((hour // 24 + 3) % 7 >= 5)])
+    year = hour * 2 * np.pi / 8766
+    seasons = [np.sin(year), np.cos(year)] if count >= SEASONS_FROM_HOURS else []
+    weekend = (hour // 24 + 3) % 7 >= 5
+    return np.vstack([waves, waves * weekend, *(waves[[0, 1, 2, 5, 6]] * season for season in seasons)])
 
 
-def _faults(usual: Floats) -> Iterator[_Fault]:
+def _faults(usual: Floats, kind: Measures) -> Iterator[_Fault]:
     """A shift of both channels shows in NO, one of NOx in NO2, and one of NO in both, with opposite signs."""
     ways = [[1]] if len(usual) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]]
+    # The zero of a CO analyser may wander by more than a clean site's air, and still pass its check.
+    least = kind.limits.get("zero_drift_ppb", 2) / kind.scale
     for way in np.array(ways, np.float64)[:, :, None]:
-        sizes = OFFSETS * max(usual[way != 0].min(), 8)
+        sizes = OFFSETS * max(usual[way != 0].min() / 4, least)
         for size in (*sizes, *-sizes[:6]):
-            yield _Fault(np.ones_like(way), way * size)
+            needs = FOR_SINKING if size < 0 else FOR_OFFSET if kind.is_gas else FOR_PARTICLES
+            yield _Fault(np.ones_like(way), way * size, needs)
     for left in LEFT_BY_CONVERTER if len(usual) == 2 else ():
-        yield _Fault(np.array([[1], [left]]), np.zeros((2, 1)))
+        yield _Fault(np.array([[1], [left]]), np.zeros((2, 1)), FOR_CONVERTER)
 
 
-def _search(air: _Air, ppb: Floats, faults: list[_Fault]) -> Iterator[tuple[int, int, _Fault]]:
+def _search(air: _Air, ppb: Floats, faults: list[_Fault]) -> Iterator[_Found]:
     """The likeliest stretch of any fault, and then the same on each side of it."""
     seen, expected, own = air.parts(ppb)
     as_read = _density(seen, expected, own)
@@ -152,8 +182,9 @@ def _search(air: _Air, ppb: Floats, faults: list[_Fault]) -> Iterator[tuple[int,
                 (seen, after_mended, own),
             )
         )
-        total = np.append(0, np.cumsum(inside - PER_HOUR))
-        begin[i], end[i] = np.append(entering - inside, 0) - total, np.append(leaving, 0) + total
+        enough, per_hour = fault.needs
+        total = np.append(0, np.cumsum(inside - per_hour))
+        begin[i], end[i] = np.append(entering - inside, 0) - total, np.append(leaving, 0) + total - enough
     parts = [(0, ppb.shape[1])]
     while parts:
         since, until = parts.pop()
@@ -162,14 +193,14 @@ def _search(air: _Air, ppb: Floats, faults: list[_Fault]) -> Iterator[tuple[int,
         # A shorter one than this is a spike.
         odds = np.maximum.accumulate(begin[:, since : until - 3], axis=1) + end[:, since + 4 : until + 1]
         which, at = divmod(int(np.argmax(odds)), odds.shape[1])
-        if odds[which, at] >= ENOUGH:
+        if odds[which, at] >= 0:
             first, last = since + int(np.argmax(begin[which, since : since + at + 1])), since + at + 4
-            yield first, last, faults[which]
+            yield _Found(first, last, faults[which], float(odds[which, at]))
             parts += [(since, first), (last, until)]
 
 
-def _worded(series: Sequence[Hours], found: list[tuple[int, int, _Fault]], scale: float) -> Iterator[Find]:
-    for first, last, fault in found:
+def _worded(series: Sequence[Hours], found: list[_Found], scale: float) -> Iterator[Find]:
+    for first, last, fault, _ in found:
         if fault.offset.any():
             moved = [
                 (one, by * scale) for one, by in zip(series, fault.offset[:, 0].tolist(), strict=True) if by
