@@ -108,7 +108,8 @@ def gas_in_values(ops):
     """Put the true air in place of every reading. A valid value that moves held something else."""
 
     def true_air(samples):
-        noise = 0.02 * (-1) ** np.arange(len(samples))  # or it would be taken for a stuck signal
+        # Or it would be taken for a stuck signal. The sign goes by the stamp, which held-back samples share.
+        noise = 0.02 * (-1) ** (samples.t_ms // (POLL_S * 1000))
         noise *= np.random.default_rng(1).uniform(0.5, 1.5, len(samples))
         no, nox = AIR.no_ppb + noise, AIR.no_ppb + AIR.no2_ppb - noise
         return replace(samples, no=no, nox=nox, unit=0 * samples.unit)
