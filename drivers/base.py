@@ -139,6 +139,10 @@ class Analyser(ABC):
         """Records of the analyser's own log that lie within [start, end) on the station's clock."""
         return []
 
+    async def _log_ahead_s(self, now: float) -> float | None:
+        """How far the clock that stamps its log is ahead of the station's. None if no log is read."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Undo whatever the constructor did to the link."""
 

@@ -78,6 +78,12 @@ class Session:
             await self.driver.set_mode(mode)
             self._error = None
 
+    async def _log_ahead_s(self, now: float) -> float | None:
+        called = self._monotonic()
+        async with self._lock:
+            await self._contact()
+        return await self.driver._log_ahead_s(now + self._monotonic() - called)
+
     async def logged(self, start: float, end: float, now: float) -> list[Logged]:
         """The analyser's own records within [start, end), oldest first. Polls go on meanwhile."""
         called = self._monotonic()

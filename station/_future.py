@@ -189,8 +189,9 @@ def _sort_samples(store: Store, analyser: str, since: float, now: float) -> int:
 
     store.samples.restate(analyser, past + 0.001, states)
     store.progress.mark_stale(analyser, past, math.inf, None)
-    if store.progress.get(mark := f"backfilled:{analyser}", -math.inf) > past:
-        store.progress.set(mark, past)
+    # The analyser's log of the time spent ahead may hold the gas of checks, which the logbook dates wrongly.
+    if store.progress.get(mark := f"backfilled:{analyser}", -math.inf) > past or held:
+        store.progress.set(mark, now)
     return held
 
 

@@ -204,12 +204,16 @@ class ThermoClink(Analyser):
                 self._took_remote = False
             self._owes_local = False
 
-    async def logged(self, start: float, end: float, now: float) -> list[Logged]:
+    async def _log_ahead_s(self, now: float) -> float | None:
         if not (self._options.backfill and self._model.log_unit_known):
-            return []
+            return None
         try:
-            ahead = round(await self._log.clock() + 0.5 - now)  # its clock shows whole seconds
+            return round(await self._log.clock() + 0.5 - now)  # its clock shows whole seconds
         except RefusedError:
+            return None
+
+    async def logged(self, start: float, end: float, now: float) -> list[Logged]:
+        if (ahead := await self._log_ahead_s(now)) is None:
             return []
         # Records are in ppb or ug/m3 whatever the display shows, and do not say which.
         unit = Unit.UG_M3 if (await self._concentration(self._gases[0]))[1].by_mass else Unit.PPB

@@ -1,6 +1,8 @@
 """Filling the gaps in an analyser's samples from its own log, after an outage of its link or of the daemon.
 
 Gaps are found in the store, and a mark says how far they have been dealt with, so a restart loses nothing.
+Records are placed by the present difference between the two clocks. So a gap stays if either was set since
+the last look: it would get records of another time, with the gas of checks that the logbook dates elsewhere.
 """
 
 from __future__ import annotations
@@ -29,6 +31,8 @@ FURTHEST_S = 31 * DAY
 SLICE_S = 6 * HOUR  # fetched and stored at a time
 RETRY_S = MINUTE
 TRIES = 5  # while polls succeed; then the log is taken to be unreadable
+_SET_S = MINUTE  # a smaller change between the clocks moves a record by less than its length
+_DRIFT = 100e-6  # of a poor quartz clock
 
 
 def attach(station: Station) -> None:
@@ -57,6 +61,8 @@ class _Filler:
         if abs(t - self._heard) >= self._step_s + gaps.SHORTEST_S:
             self._resumed = t
             self._wanted.set()
+        elif t // HOUR != self._heard // HOUR:  # so that setting a clock costs no gap of a later day
+            self._wanted.set()
         self._heard = t
 
     async def run(self) -> None:
@@ -66,18 +72,43 @@ class _Filler:
             # By then the sample that ends the gap is in the store.
             await station.clock.sleep(self._step_s + station.pace.flush_s)
             try:
-                while self._sampling and await self._next_slice():
+                while await self._may_fill() and await self._next_slice():
                     pass
             except (DriverError, StoreError) as error:
                 log.warning("%s: cannot fill a gap from its log just now: %s", self._live.id, error)
                 await station.clock.sleep(RETRY_S)
 
+    async def _may_fill(self) -> bool:
+        """A clock that is not trusted is compared too, since it may be right again by the next look."""
+        station, live = self._station, self._live
+        if live.error or (station.clock_trusted and not self._sampling):
+            return False
+        try:
+            with station.clock.busy():
+                ahead_s = await live.session._log_ahead_s(station.clock.now())
+        except DriverError as error:
+            self._give_up(error, "any gap so far")
+            await station.write_quietly(partial(_pass_over, analyser=live.id))
+            self._wanted.clear()
+            return False
+        if ahead_s is not None and await station.write_quietly(
+            partial(_compare_clocks, analyser=live.id, ahead_s=ahead_s)
+        ):
+            log.info("%s: its clock or ours was set, so its log fills no gap from before now", live.id)
+        return station.clock_trusted
+
+    def _give_up(self, error: DriverError, what: str) -> None:
+        """Raises the error, for another try, until there have been enough."""
+        self._failures += 1
+        if self._failures < TRIES:
+            raise error
+        self._failures = 0
+        log.warning("%s: %s stays: %s", self._live.id, what, error)
+
     @property
     def _sampling(self) -> bool:
         """The log is compared with today's flags, and a check should have the link to itself."""
         live = self._live
-        if not self._station.clock_trusted:
-            return False
         return not (live.error or live.testing or live.last is None or live.last.state & gaps.NOT_SAMPLING)
 
     async def _next_slice(self) -> bool:
@@ -97,11 +128,10 @@ class _Filler:
                     )
                 fetched.append((asked, records))
         except DriverError as error:
-            self._failures += 1
-            if self._failures < TRIES:
-                raise
-            log.warning("%s: the gap from %s stays: %s", name, iso(holes[len(fetched)][0]), error)
+            self._give_up(error, f"the gap from {iso(holes[len(fetched)][0])}")
         self._failures = 0
+        if fetched and not await self._may_fill():  # or a clock may have been set while we read
+            return False
         job = partial(_store, analyser=name, span=(start, end), fetched=fetched, step_s=self._step_s)
         if filled_s := await station.write(job):
             log.info("%s: filled %s from its own log", name, format_duration(filled_s))
@@ -112,6 +142,24 @@ class _Filler:
 
 def _mark(analyser: str) -> str:
     return f"backfilled:{analyser}"
+
+
+def _compare_clocks(ops: Operations, analyser: str, ahead_s: float) -> bool:
+    """Whether one of them was set."""
+    progress, name, now = ops.store.progress, f"log-ahead:{analyser}", ops.now()
+    before, unseen_s = progress.get(name), abs(now - progress.get(_mark(analyser), now))
+    was_set = before is not None and abs(ahead_s - before) > _SET_S + _DRIFT * unseen_s
+    if before is None or abs(ahead_s - before) > 1:
+        with ops.store.writing(durable=False):
+            progress.set(name, ahead_s)
+            if was_set:
+                _pass_over(ops, analyser)
+    return was_set
+
+
+def _pass_over(ops: Operations, analyser: str) -> None:
+    """All time so far counts as dealt with."""
+    ops.store.progress.set(_mark(analyser), max(ops.now(), ops.store.samples.newest(analyser) or 0))
 
 
 def _known(ops: Operations, analyser: str, start: float, end: float) -> Samples:
@@ -144,6 +192,8 @@ def _store(
     """Returns the seconds filled. The samples are read again, since an import may have come meanwhile."""
     store, (start, end), filled_s = ops.store, span, 0.0
     with store.writing(durable=False):
+        if store.progress.get(_mark(analyser), start) > start:  # a clock was set meanwhile
+            return 0
         history = ops.history(analyser)
         newest = store.samples.newest(analyser) or start
         for asked, records in fetched:

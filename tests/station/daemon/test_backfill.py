@@ -105,6 +105,41 @@ async def test_a_calibrators_gas_which_no_flag_shows_is_excluded_by_the_logbook(
     assert [value["value_ppb"] for value in r.values("quarter", "no")] == pytest.approx([10, 10])
 
 
+async def check_by_hand(r):
+    """Gas that the log does not flag, and that only the logbook excludes."""
+    with operations(r.path, r.clock.now) as ops:
+        ops.record("nox1", ev.MaintenanceStarted())
+        r.model.feed((400, 0))
+        await r.clock.advance(180)
+        r.model.feed(None)
+        await r.clock.advance(60)
+        ops.record("nox1", ev.MaintenanceEnded())
+
+
+@pytest.mark.parametrize("mishap", ["leap", "leap while stopped", "leap and return"])
+async def test_a_gap_that_a_clock_made_is_not_filled(tmp_path, mishap):
+    leap = 86400 if mishap == "leap and return" else 1800
+    async with rig(tmp_path, THERMO) as r:
+        offset = r.clock.now() - r.clock.monotonic()
+        r.model.now = lambda: r.clock.monotonic() + offset  # the analyser's clock stays right
+        async with r.running():
+            await r.clock.advance(1200)
+            r.clock.step(leap * (mishap == "leap and return"))
+            await check_by_hand(r)
+            await r.clock.advance(600)
+            if mishap != "leap while stopped":
+                r.clock.step(leap if mishap == "leap" else -leap)
+                await r.clock.advance(120)
+        r.clock.step(leap * (mishap == "leap while stopped"))
+        await run_for(r, 15)
+        valid = [value["value_ppb"] for value in r.values("quarter", "no") if value["valid"]]
+        assert valid and valid == pytest.approx([10] * len(valid))
+        assert not (samples_of(r).state & State.BACKFILLED).any()
+        await r.clock.advance(600)
+        await run_for(r, 2)
+    assert (samples_of(r).state & State.BACKFILLED).any()  # a true gap is filled again
+
+
 async def test_a_gap_of_many_hours_has_no_seams(tmp_path):
     async with rig(tmp_path, THERMO) as r:
         await run_for(r, 1)
