@@ -30,5 +30,9 @@ nav:
       - reference/alarms.md
       - reference/values.md
       - reference/uncertainty.md
+      - reference/import.md
+      - reference/export.md
+      - reference/outputs.md
+      - reference/reports.md
       - reference/assess.md
       - reference/simulators.md
