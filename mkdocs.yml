@@ -34,5 +34,8 @@ nav:
       - reference/export.md
       - reference/outputs.md
       - reference/reports.md
+      - reference/logbook.md
+      - reference/failures.md
+      - reference/api.md
       - reference/assess.md
       - reference/simulators.md

@@ -114,7 +114,7 @@ class PageServer:
                 response.headers["Allow"] = ", ".join(allowed)
                 return response
             raise Refusal(
-                404, "there is nothing at this address. The page is at /, and docs/web.md lists the API."
+                404, "there is nothing at this address. The page is at /; docs/reference/api.md has the API."
             )
         except StationError as error:
             return _refused(error)
