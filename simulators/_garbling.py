@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from simulators.frontends.units import in_unit
+from simulators._mass import in_unit
 from simulators.state import Condition, State, Valve
 
 Figures = tuple[float, float, float]  # NO, NOx and the analyser's own NO2

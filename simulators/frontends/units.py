@@ -1,20 +1,13 @@
 """The units in which an analyser can be set to show concentrations."""
 
+from simulators._mass import in_unit as in_unit
 from simulators.errors import SimulatorError
 
 UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
 MMHG_PER_INHG = 25.4
-# At 20 °C and 101.3 kPa. NOx is weighed as NO2.
-_UG_M3_PER_PPB = {"no": 1.247, "no2": 1.912, "nox": 1.912, "o3": 2.0, "so2": 2.66, "co": 1.16}
 
 
 def checked_unit(unit: str) -> str:
     if unit not in UNITS:
         raise SimulatorError(f"the unit is one of {', '.join(UNITS)}, not {unit!r}.")
     return unit
-
-
-def in_unit(ppb: float, gas: str, unit: str) -> float:
-    """Particles are in ug/m3 to begin with."""
-    value = ppb * _UG_M3_PER_PPB.get(gas, 1.0) if unit.endswith("/m3") else ppb
-    return value / 1000 if unit in ("ppm", "mg/m3") else value
