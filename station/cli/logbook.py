@@ -77,9 +77,10 @@ def log(
                 entry["id"],
                 entry["at"],
                 entry["analyser"] or "-",
-                (entry["by"] or "station") + " (proven)" * entry["proven"],
+                entry["by"] or "station",
+                "yes" if entry["proven"] else "-",  # in a column of its own, which no name can imitate
                 (f"[retracted by {entry['retracted_by']}] " if entry["retracted"] else "") + entry["text"],
             )
             for entry in entries
         ]
-        print_table(("event", "when", "analyser", "who", "what and why"), rows, right=(0,))
+        print_table(("event", "when", "analyser", "who", "proven", "what and why"), rows, right=(0,))

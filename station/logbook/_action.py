@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo
 from pydantic.fields import FieldInfo
 
+from station._verified import verification
 from station.config.web import Role
 from station.logbook import results
 from station.logbook.entering import enter, storable
@@ -158,8 +159,20 @@ class Action(Strict):
         }
 
 
+def role_for_time(ops: Operations, analyser: str, start: float, end: float) -> Role:
+    """Time that was signed off is a validator's."""
+    spans = verification(ops.store, analyser, start, end)
+    return "validator" if any(a < end and b > start for _, a, b in spans) else "technician"
+
+
 class Dated(Action):
     at: Annotated[Time | None, Key("When", "time", "Default: now.")] = None
+
+    def role_needed(self, ops: Operations) -> Role:
+        """An entry reaches into the time after it. What a test made now shows of the past is no decision."""
+        if self.at is None:
+            return self.role
+        return role_for_time(ops, ops.config.analyser(self.analyser).id, self.at, ops.now())
 
     def entry(self, ops: Operations) -> results.Entry:
         return results.Entry.of(ops, self.analyser, self.at, self.who, self.reason)

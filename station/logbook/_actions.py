@@ -10,13 +10,22 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from station._verified import verification
 from station.config.web import Role
 from station.errors import InputError
 from station.logbook import _result_actions as _result_actions
 from station.logbook import decisions, upkeep
 from station.logbook._action import ACTIONS as ACTIONS
-from station.logbook._action import Action, Dated, EventNumber, Figure, Key, Number, Reason, Time
+from station.logbook._action import (
+    Action,
+    Dated,
+    EventNumber,
+    Figure,
+    Key,
+    Number,
+    Reason,
+    Time,
+    role_for_time,
+)
 from station.logbook.entering import span_of
 from station.metrology import events as ev
 from station.metrology._measures import Measures, Pollutant
@@ -24,12 +33,6 @@ from station.metrology.events import Event, Fact, Name, Text
 from station.operations import Operations
 
 _EXPANDED = "Expanded, k = 2."
-
-
-def _role_for_time(ops: Operations, analyser: str, start: float, end: float) -> Role:
-    """Time that was signed off is a validator's."""
-    signed = any(a < end and b > start for _, a, b in verification(ops.store, analyser, start, end))
-    return "validator" if signed else "technician"
 
 
 # --- Upkeep.
@@ -43,9 +46,9 @@ class _Maintenance(Dated):
     until: Annotated[Time | None, Key("Until", "time", "For a visit that is over.")] = None
 
     def role_needed(self, ops: Operations) -> Role:
-        if self.at is None or not self.on:
-            return self.role
-        return _role_for_time(ops, ops.config.analyser(self.analyser).id, self.at, self.until or ops.now())
+        if self.at is None or self.until is None:
+            return super().role_needed(ops)
+        return role_for_time(ops, ops.config.analyser(self.analyser).id, self.at, self.until)
 
     def enter(self, ops: Operations) -> Event[Fact]:
         if self.until is None:
@@ -73,6 +76,9 @@ class _Note(Dated):
     name, title, verb, previewed = "note", "Note", "Add note", False
     text: Annotated[Text, Key("Text", "paragraph")]
     reason: Text = ""
+
+    def role_needed(self, ops: Operations) -> Role:
+        return self.role
 
     def enter(self, ops: Operations) -> Event[Fact]:
         words = f"{self.text} ({self.reason})" if self.reason else self.text
@@ -133,6 +139,11 @@ class _Span(Action):
     start: Annotated[Time, Key("From", "time")] = Field(alias="from")
     end: Annotated[Time, Key("To", "time", "The first moment that is not included.")] = Field(alias="to")
 
+    def role_needed(self, ops: Operations) -> Role:
+        if self.role == "validator":
+            return self.role
+        return role_for_time(ops, ops.config.analyser(self.analyser).id, self.start, self.end)
+
 
 class _ClockDoubt(_Span, Dated):
     """A time in which the stamps may be wrong. Its values are flagged, and stay valid."""
@@ -155,9 +166,6 @@ class _Invalidate(_Decision):
 
     name, title, verb, role = "invalidate", "Invalidate time", "Invalidate", "technician"
     reason: Reason
-
-    def role_needed(self, ops: Operations) -> Role:
-        return _role_for_time(ops, ops.config.analyser(self.analyser).id, self.start, self.end)
 
     def enter(self, ops: Operations) -> Event[Fact]:
         return decisions.invalidate(ops, self.analyser, self.start, self.end, self.reason, self.who)
@@ -235,6 +243,19 @@ class _Accept(Action):
     event: EventNumber
     reason: Reason = ""
 
+    def role_needed(self, ops: Operations) -> Role:
+        """What only a validator could enter is not a technician's to undo, nor to bring back."""
+        event = ops.store.events.get(self.event)
+        while event and isinstance(event.fact, ev.Retraction):
+            event = ops.store.events.get(event.fact.event)
+        if not event or isinstance(event.fact, ev.Note):
+            return self.role
+        if isinstance(event.fact, ev.Invalidation):
+            return role_for_time(ops, event.analyser, event.fact.start, event.fact.end)
+        if isinstance(event.fact, ev.Span):
+            return "validator"
+        return role_for_time(ops, event.analyser, event.at, ops.now())
+
     def enter(self, ops: Operations) -> Event[Fact]:
         return decisions.accept(ops, self.event, self.reason, self.who, self.analyser)
 
@@ -243,15 +264,6 @@ class _Retract(_Accept):
     """Take back an entry. It stays in the logbook, and stops affecting values."""
 
     name, title, verb = "retract", "Retract", "Retract"
-
-    def role_needed(self, ops: Operations) -> Role:
-        """A validator's decision is not a technician's to undo, nor to bring back."""
-        event = ops.store.events.get(self.event)
-        while event and isinstance(event.fact, ev.Retraction):
-            event = ops.store.events.get(event.fact.event)
-        if event and isinstance(event.fact, ev.Invalidation):
-            return _role_for_time(ops, event.analyser, event.fact.start, event.fact.end)
-        return "validator" if event and isinstance(event.fact, ev.Span) else self.role
 
     def enter(self, ops: Operations) -> Event[Fact]:
         return decisions.retract(ops, self.event, self.reason, self.who, self.analyser)

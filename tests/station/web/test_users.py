@@ -9,7 +9,7 @@ import pytest
 
 from station.config import load_config
 from station.errors import InputError
-from tests.support.rig import write_config
+from tests.support.rig import T0, write_config
 
 
 def user(role):
@@ -50,7 +50,31 @@ async def test_each_role_may_do_its_own_work_and_no_more(site):
         assert await statuses("retract", TECHNICIAN, event=web.station.events[-1].id) == [403]
 
 
-async def test_only_a_users_own_password_proves_their_name(site):
+async def test_no_entry_of_a_technician_is_dated_into_time_that_is_signed_off(site):
+    async with site(7300, web={"users": USERS}) as web:
+        await web.act("verify", VALIDATOR, **FIRST)
+        for action, keys in {
+            "change": {"part": "filter"},
+            "maintenance": {"on": False},
+            "converter": {"efficiency": [80]},
+            "filter-test": {"response": 50},
+        }.items():
+            assert (await web.act(action, TECHNICIAN, **keys, at="2026-03-01T10:20Z")).status == 403
+        assert (await web.act("clock-doubt", TECHNICIAN, **FIRST)).status == 403
+        for action, keys in (("note", {"text": "a"}), ("repair", {})):
+            assert (await web.act(action, VALIDATOR, **keys, at=FIRST["from"])).status == 200
+        note, repair = (
+            event.id for event in web.station.events if event.by == "The validator" and event.at == T0
+        )
+        assert (await web.act("retract", TECHNICIAN, event=repair)).status == 403
+        assert (await web.act("retract", TECHNICIAN, event=note)).status == 200
+        assert (await web.act("note", TECHNICIAN, text="b", at=FIRST["from"])).status == 200
+        assert (await web.act("change", TECHNICIAN, part="filter", at=SECOND["from"])).status == 200
+        assert sum((await web.get("/api/calendar"))["verified"]) == 1
+        assert (await web.act("filter-test", TECHNICIAN, response=50)).status == 200
+
+
+async def test_only_a_users_own_password_proves_their_name(site, cli, tmp_path):
     async with site(web={"users": USERS, "password": "shared words"}) as web:
         login = await web.ask("POST", "/api/login", json={"name": "THE validator", "password": "rotadilav"})
         session = await login.json()
@@ -62,6 +86,9 @@ async def test_only_a_users_own_password_proves_their_name(site):
         assert (await web.act("note", {"Authorization": "Bearer reweiv"}, text="c")).status == 401
         notes = [(one["by"], one["proven"]) for one in await web.get("/api/logbook", kind="note")]
         assert notes == [("The validator", True), ("The validator", False)]
+        await web.act("note", basic("The validator yes", "shared words"), text="d")
+    head, *rows = cli("log", "-c", tmp_path / "station.toml", "--kind", "note").out.splitlines()
+    assert [row[head.index("proven") :].split()[0] for row in rows] == ["yes", "-", "-"]
 
 
 async def test_reading_can_need_a_log_in(site):
