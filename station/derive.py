@@ -223,6 +223,16 @@ def _calendar_hours(store: Store, analyser: str, history: History, start: int, e
     return hours
 
 
+def _recorded_hours(store: Store, analyser: str, start: float, end: float) -> Values:
+    """The station's own hours, as a report has them: one for each stored hour that begins in the time."""
+    history, stored = store.events.history(analyser), store.values.series(analyser, "hour", start, end)
+    starts = stored[history.kind.main].start - history.utc_offset_s % HOUR
+    if not (history.utc_offset_s % HOUR and len(starts)):
+        return stored
+    hours = _calendar_hours(store, analyser, history, int(starts[0]), int(starts[-1]) + HOUR)
+    return {pollutant: series[np.isin(series.start, starts)] for pollutant, series in hours.items()}
+
+
 def withdraw_misplaced(store: Store, analyser: str, now: float, cause: int) -> None:
     """After the UTC offset has changed, give the days and years of the old one a last, empty revision."""
     offset, kind = store.events.history(analyser).utc_offset_s, store.events.history(analyser).kind

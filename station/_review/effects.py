@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from station.derive import _recorded_hours
 from station.limits import Directive
 from station.metrology._measures import SUBSTANCES, Pollutant
 from station.metrology.periods import PERIODS, edges
@@ -84,9 +85,10 @@ def scopes(ops: Operations, analyser: str, seq: int) -> Iterator[Scope]:
 
 def figures(store: Store, scope: Scope, directives: Sequence[Directive]) -> Figures:
     limits = [limit for directive in directives for limit in directive.limits if limit.period != "year"]
-    periods = {"hour", *(limit.period for limit in limits)}
+    periods = {limit.period for limit in limits} - {"hour"}
     span = scope.start, min(scope.end, scope.closed)
     stored = {p: store.values.series(scope.analyser, p, *span) for p in PERIODS if p in periods}
+    stored["hour"] = _recorded_hours(store, scope.analyser, *span)
     found = {}
     for pollutant, _ in scope.hours_changed:
         valid = {

@@ -120,5 +120,6 @@ def _unsigned(ops: Operations, analyser: str, before: list[tuple[int, float, flo
     lost: list[Span] = difference(had, has)
     if not lost:
         return 0
-    hours = next(iter(ops.store.values.series(analyser, "hour", lost[0][0], lost[-1][1]).values())).start
+    recorded = derive._recorded_hours(ops.store, analyser, lost[0][0] - HOUR, lost[-1][1] + HOUR)
+    hours = next(iter(recorded.values())).start
     return int(overlapping(hours, hours + HOUR, *zip(*lost, strict=True)).sum())

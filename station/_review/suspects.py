@@ -64,12 +64,15 @@ def suspects(
         since, until = max(start, recorded[0]), min(end, recorded[1])
         if since >= until:
             continue
-        since, until = floor_to(since, HOUR), ceil_to(until, HOUR)
+        # At an offset such as +05:30 a month ends within a stored hour, and so does its sign-off.
+        offset = ops.history(name).utc_offset_s
+        since = floor_to(since, HOUR if (since + offset) % HOUR else 1)
+        until = ceil_to(until, HOUR if (until + offset) % HOUR else 1)
         closed: dict[State, list[Span]] = {
             "verified": [(a, b) for code, a, b in verification(ops.store, name, since, until) if code == 1],
             "accepted": accepted(ops.store, name, since, until),
         }
-        for a, b in itertools.pairwise(edges("year", since, until, ops.history(name).utc_offset_s).tolist()):
+        for a, b in itertools.pairwise(edges("year", since, until, offset).tolist()):
             a, b = floor_to(a, HOUR), floor_to(b, HOUR)
             for one in _examined(ops, name, max(a - BEFORE_S, recorded[0]), min(b + AFTER_S, recorded[1])):
                 found += _by_state(one, (max(one.start, a, since), min(one.end, b, until)), closed)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from station._verified import verification
+from station.derive import _recorded_hours
 from station.metrology._measures import Pollutant
 from station.metrology.flags import DOUBT
 from station.metrology.periods import floor_to
@@ -29,7 +30,7 @@ def calendar(ops: Operations, analyser: str, pollutant: Pollutant, year: int | N
     def by_day(hours: np.ndarray) -> np.ndarray:
         return np.bincount((hours - start) // DAY, minlength=len(days))
 
-    hours = ops.store.values.series(analyser, "hour", start, end)[pollutant]
+    hours = _recorded_hours(ops.store, analyser, start, end)[pollutant]
     signed = {code: np.zeros(len(hours), np.bool_) for code in (1, 2)}
     for code, since, until in verification(ops.store, analyser, start, end):
         signed[code] |= (hours.start >= since) & (hours.start + HOUR <= until)
@@ -41,7 +42,7 @@ def calendar(ops: Operations, analyser: str, pollutant: Pollutant, year: int | N
         "first": extent and iso(extent[0]),
         "last": extent and iso(extent[1] + HOUR),
         "start": days,
-        "hours": by_day(np.arange(start + -start % HOUR, min(end, floor_to(now, HOUR)), HOUR)),
+        "hours": by_day(np.arange(start, min(end, floor_to(now, HOUR) - offset % HOUR), HOUR)),
         "recorded": by_day(hours.start),
         "valid": by_day(hours.start[hours.valid]),
         "doubt": by_day(hours.start[hours.valid & ((hours.flags & DOUBT) != 0)]),

@@ -87,12 +87,13 @@ class Reading:
     def _outline(self, analyser: AnalyserConfig) -> dict[str, Any]:
         feeding = [one.id for one in self._config.calibrators if analyser.id in self._config.fed_by(one)]
         kind = analyser.kind
+        main = getattr(analyser.options, "size", kind.main)  # a particle monitor may have only one
         return {
             "id": analyser.id,
             "polled": analyser.polled,
             "calibrators": feeding,
             "measures": kind.name,
-            "pollutants": sorted(kind.pollutants, key=lambda pollutant: pollutant != kind.main),
+            "pollutants": sorted(kind.pollutants, key=lambda pollutant: pollutant != main),
             "channels": kind.channels,
             "checks": kind.checks,
         }

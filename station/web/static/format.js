@@ -72,7 +72,7 @@ const FORMULAS = { "ug/m3": "µg/m³", "mg/m3": "mg/m³", NO2: "NO₂", O3: "O�
 
 export const typeset = (text) => text.replace(/\b([um]g\/m3|NO2|O3|SO2)\b/g, (found) => FORMULAS[found]);
 
-export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").replace(/\b(no2?|co2?|so2|o3|nh3|h2o)\b(?! value)/g, (gas) => gas.toUpperCase());
+export const words = (name) => name.replaceAll("_", " ").replace(/^qa /, "QA ").replace(/\b(no2?|co2?|so2|o3|nh3|h2o)\b(?! value| uncertainty)/g, (gas) => gas.toUpperCase());
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -74,8 +74,10 @@ async def test_each_pollutant_of_a_real_month_is_reviewed_in_its_own_unit(visit,
             await user.sees(f"{name}{hours.mean():.{digits}f} → {kept.mean():.{digits}f}", within=".effect")
             await page.keyboard.press("Escape")
 
+        await user.sees("no uncertainty", within=".values")
+        await user.button("PM2.5").click()
+        await user.sees("PM2.5 capture")
         await user.button("Correct").click()
-        await user.dialog.get_by_label("Applies to").select_option("PM2.5")
         await user.fills("Correct", factor="2", reason="the inlet was blocked")
         await user.sees("the inlet was blocked", within=".side")
         assert ev.of_kind(user.web.station.events, ev.Correction)[0].fact.channel == "pm25"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simulators import Condition
+from simulators import AnalyserModel, AnalyserSettings, Condition, ConstantAir, serve
 from tests.station.web.test_users import TECHNICIAN, USERS, VALIDATOR, VIEWER
-from tests.support.importing import Hut
+from tests.support.importing import ANALYSER, Hut
 from tests.support.rig import T0
 
 FEBRUARY = {"from": "2026-02-01T00:00Z", "to": "2026-03-01T00:00Z"}
@@ -37,6 +37,41 @@ async def test_the_calendar_counts_the_stations_own_days(site, imported):
         assert year["valid"][days] == [23, 18, 24, 24, 24, 24, 1]
         assert year["hours"][days] == [24] * 6 + [11]
         assert (year["verified"][days][:3], year["preliminary"][days][:3]) == ([23, 0, 0], [0, 12, 0])
+
+
+@pytest.mark.parametrize("offset", ["+05:30", "-03:30"])
+async def test_a_month_that_begins_within_an_hour_of_utc_is_reviewed_in_the_hours_of_its_report(
+    site, tmp_path, cli, offset
+):
+    """February begins within a gap. No hour of UTC holds the whole peak of its second day."""
+    hours = np.random.default_rng(2).uniform(20, 30, 96)
+    hours[45:52], hours[80] = np.nan, 120
+    hut = Hut(tmp_path, cli, f'utc_offset = "{offset}"\n{ANALYSER.format("nox1")}')
+    hut.take(pd.Timestamp(f"2026-01-30T00:00{offset}").tz_convert("UTC"), 384, "15min", no2=hours.repeat(4))
+    assert hut("verify", "--month", "2026-01").status == 0
+    assert hut("review", "--month", "2026-01", "--json").json["suspects"] == []
+    gap = hut("review", "--month", "2026-02", "--json").json["suspects"][0]
+    assert (gap["rule"], pd.Timestamp(gap["start"])) == ("gap", pd.Timestamp(f"2026-02-01T00:00{offset}"))
+    assert hut("verify", "--month", "2026-02").status == 0
+    peak = "--from", f"2026-02-02T08:00{offset}", "--to", f"2026-02-02T09:00{offset}", "--reason", "a van"
+    preview = hut("invalidate", *peak, "--dry-run", "--json").json
+    no2 = next(one for one in preview["effects"][0]["pollutants"] if one["pollutant"] == "no2")
+    assert no2["valid_hours"] == {"before": 44, "after": 43}
+    assert no2["mean"]["after"] == pytest.approx(np.nanmean(np.delete(hours, 80)[48:]) * 1.912, abs=0.001)
+    assert {"period": "hour", "limit": 200, "before": 1, "after": 0} in no2["exceedances"]
+    assert hut("invalidate", *peak).status == 0
+    async with site(polled=False, station={"utc_offset": offset}) as web:
+        year = await web.get("/api/calendar")
+    assert year["valid"][29:33] == [24, 21, 20, 23]
+    assert year["verified"][29:33] == [24, 24, 24, 24 - preview["verified_hours"]]
+
+
+async def test_a_particle_monitor_of_one_size_is_shown_by_that_size(site):
+    model = AnalyserModel(AnalyserSettings.ideal(), ConstantAir(20, 10), lambda: T0, "pm")
+    async with serve(model, "bam-1020") as server:
+        bam = {"id": "bam", "driver": "bam-1020", "url": server.url, **server.options, "size": "pm25"}
+        async with site(polled=False, unpolled=[bam]) as web:
+            assert (await web.get("/api/station"))["analysers"][0]["pollutants"] == ["pm25", "pm10"]
 
 
 async def test_a_preview_gives_the_effect_and_keeps_nothing(site, imported):

@@ -40,7 +40,7 @@ function around([start, end]) {
 }
 
 export function reviewScreen(analyser) {
-  const { pollutants } = kindOf(analyser);
+  const { pollutants, measures } = kindOf(analyser);
   const [top, summary, listed, decided, focus, log, trouble] = [slot("card"), slot("card"), slot("card"), slot("card"), slot("card focus"), slot(), problem()];
   const known = { directives: [] }; // the answers so far
   const keep = (name) => (answer, parameters) => {
@@ -102,9 +102,10 @@ export function reviewScreen(analyser) {
 
   /** After a decision on a suspect comes the next that is open, and after the last the whole month. */
   async function decideOn(name, done) {
-    const { selection, suspects, current } = view() ?? {};
+    const { selection, suspects, current, pollutant } = view() ?? {};
     if (!selection) return toast("Choose a suspect first, or drag across a chart.");
-    const made = await enter(name, analyser, { from: selection[0], to: selection[1] }, { done });
+    const size = name === "correct" && measures === "pm" && { channel: pollutant }; // each is corrected by itself
+    const made = await enter(name, analyser, { from: selection[0], to: selection[1], ...size }, { done });
     if (!made || !current) return;
     const left = (one) => one.state === "open" && one !== current && (seconds(one.start) < made.span[0] || seconds(one.end) > made.span[1]);
     const next = suspects.slice(suspects.indexOf(current)).find(left) ?? suspects.find(left);
