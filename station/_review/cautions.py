@@ -53,8 +53,8 @@ def cautions(ops: Operations, event: Event[Fact] | None, before: Standing) -> It
         for number in sorted(before.marks.keys() & after.marks.keys()):
             if difference(before.marks[number], after.marks[number]):
                 yield Caution(
-                    f"values that event {number} marked as verified have changed or are in doubt, and are "
-                    "unverified until you mark them again."
+                    f"this changes or puts in doubt values that event {number} marked as verified, which "
+                    "leaves them unverified until you mark them again."
                 )
 
 

@@ -36,6 +36,7 @@ def test_it_shows_the_mean_the_exceedances_and_the_verified_hours(peak, monkeypa
     shown = peak.do(f"invalidate {SPAN} --reason van --dry-run")
     assert contents(peak) == before
     assert (shown["id"], shown["verified_hours"], shown["preliminary_hours"]) == (None, 1, 1)
+    assert shown["warnings"][0].startswith("this changes or puts in doubt values")  # none has changed yet
     assert [effect["period"] for effect in shown["effects"]] == ["2025-03", "2025"]
     (no2,) = (one for one in shown["effects"][1]["pollutants"] if one["pollutant"] == "no2")
     assert (no2["hours_changed"], no2["valid_hours"]) == (2, {"before": 48, "after": 46})
