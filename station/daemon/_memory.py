@@ -16,7 +16,7 @@ from station.metrology.samples import Ints, Means, Sample, Samples, State
 from station.metrology.units import DAY, HOUR, MINUTE, QUARTER, UNITS, ppb_per
 
 _MOST_NEW = 1000  # between two tidyings
-_SCREEN_EVERY_MS = 10_000  # at the least, for the live record. Values get every sample screened
+_SCREEN_EVERY_MS = 60_000  # for the live record, while readings stay alike. Values get every sample screened
 _SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some hours, and than a minute
 
 
@@ -85,7 +85,7 @@ class Memory:
         return self._samples, self._screened[1]
 
     def latest(self, history: History) -> tuple[Samples, Ints]:
-        """The last sample and its flags. Under fast polling, one that is like a sound one just passes."""
+        """The last sample and its flags. One that is like a sound one just before it passes unscreened."""
         if self._new and self._sound and self._sound[0] is history:
             return Samples.from_rows(self._new[-1:]), np.zeros(1, np.int64)
         last = self._new[-1] if self._new else None

@@ -13,7 +13,7 @@ from drivers.session import Session
 from drivers.transcript import Replay
 from tests.support.peers import Ticks
 
-AIR = Reading(10.0, 30.0, Unit.PPB, Mode.SAMPLE)
+AIR = Reading(10.0, 30.0, Unit.PPB, Mode.SAMPLE, no2=20.0)
 
 
 class Scripted(Analyser):

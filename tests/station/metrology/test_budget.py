@@ -1,3 +1,4 @@
+import json
 import math
 import tomllib
 
@@ -75,7 +76,7 @@ def test_one_value(budget, cells, no, nox, expected):
 )
 def test_bad_input_names_its_cure(budget, options, change, cure):
     result = budget(*options, change=change)
-    assert (result.status, result.out) == (2, "")
+    assert (result.status, cure in json.loads(result.out)["error"]) == (2, True)
     assert cure in result.err
 
 
