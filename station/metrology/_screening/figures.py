@@ -18,9 +18,9 @@ SETTLED_S = 5 * MINUTE
 
 
 def _is_one_of(values: Floats, codes: tuple[float, ...]) -> Bools:
-    hit = np.zeros(len(values), np.bool_)
+    hit, largest = np.zeros(len(values), np.bool_), np.fmax.reduce(np.abs(values), initial=0)
     for code in codes:
-        if abs(code) - 0.005 <= np.fmax.reduce(np.abs(values), initial=0):
+        if abs(code) - 0.005 <= largest:
             hit |= np.abs(values - code) < 0.005
     return hit
 
