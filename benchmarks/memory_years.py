@@ -1,8 +1,8 @@
 """The daemon's memory over ten simulated years, with both outputs, the page and the daily zero and span.
 
-The analyser is polled every five minutes without a wire, and values are computed daily, so that a year takes
-minutes. The first month is the baseline. That process holds the simulator too, so at the end `station run`
-is started alone on the same store, for the size of the daemon itself.
+The analyser is polled every five minutes without a wire, values are computed daily and no live reading is
+sent, so that a year takes minutes. The first month is the baseline. That process holds the simulator too, so
+at the end `station run` is started alone on the same store, for the size of the daemon itself.
 """
 
 import asyncio
@@ -28,12 +28,12 @@ DAYS = int(sys.argv[1]) if len(sys.argv) > 1 else 3650
 FLAT_MB = 10
 
 
-def configure(folder, broker, influx, **analyser):
+def configure(folder, broker, influx, live, **analyser):
     return write_config(
         folder,
         {"zero_span": {"every": "23h", "zero_time": "20min", "span_time": "20min"}, **analyser},
-        mqtt={"url": broker.url},
-        influxdb={"url": influx.url, "api": "v1", "bucket": "air"},
+        mqtt={"url": broker.url, "live": live},
+        influxdb={"url": influx.url, "api": "v1", "bucket": "air", "live": live},
         web={"listen": "127.0.0.1:0"},
     )
 
@@ -64,9 +64,9 @@ async def years(path):
 def main():
     with tempfile.TemporaryDirectory() as folder, Mosquitto(folder) as broker, Influxd(folder) as influx:
         wireless = {"driver": "teledyne-modbus", "url": "tcp://127.0.0.1:1", "poll_interval": "5min"}
-        sizes = asyncio.run(years(configure(folder, broker, influx, **wireless)))
+        sizes = asyncio.run(years(configure(folder, broker, influx, False, **wireless)))
         with simulator("teledyne-modbus") as analyser:
-            path = configure(folder, broker, influx, **analyser)
+            path = configure(folder, broker, influx, True, **analyser)
             with background(*STATION, "run", "-c", path, stderr=subprocess.DEVNULL) as daemon:
                 time.sleep(120)
                 alone = proc(daemon.pid, "status", "VmHWM") * 1024 / 1e6
