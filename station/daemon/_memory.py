@@ -17,6 +17,7 @@ from station.metrology.units import DAY, HOUR, MINUTE, QUARTER, UNITS, ppb_per
 
 _MOST_NEW = 1000  # between two tidyings
 _SCREEN_EVERY_MS = 60_000  # for the live record, while readings stay alike. Values get every sample screened
+_ALIKE = 0.5  # the share by which a figure may move
 _SPACINGS_MS = [300_000, 60_000, 5000]  # of samples older than a day, than some hours, and than a minute
 
 
@@ -45,7 +46,7 @@ def _alike(sound: Sample, later: Sample) -> bool:
     return (
         0 < later.t_ms - sound.t_ms < _SCREEN_EVERY_MS
         and (later.unit, later.state) == (sound.unit, sound.state)
-        and all(math.isnan(b) if math.isnan(a) else abs(b - a) < abs(a) / 2 for a, b in figures)
+        and all(math.isnan(b) if math.isnan(a) else abs(b - a) < abs(a) * _ALIKE for a, b in figures)
     )
 
 
@@ -90,8 +91,12 @@ class Memory:
             return Samples.from_rows(self._new[-1:]), np.zeros(1, np.int64)
         last = self._new[-1] if self._new else None
         samples, flags = self.screened(history)
-        if flags[-1] or last:
-            self._sound = (history, last) if last and not flags[-1] else None
+        if flags[-1]:
+            self._sound = None
+        elif last:
+            self._sound = (
+                None if _screening.near_impossible(samples[-1:], history, _ALIKE) else (history, last)
+            )
         return samples[-1:], flags[-1:]
 
     def _gathered(self) -> Samples:

@@ -55,6 +55,11 @@ def screen_means(means: Means, history: History) -> Ints:
     return flags
 
 
+def near_impossible(samples: Samples, history: History, share: float) -> bool:
+    limits = _to_scale(history.method_at(samples.t_ms[-1] / 1000)).screening
+    return figures.near_impossible(Signal.of(samples, history.kind), limits, share)
+
+
 def _to_scale(method: Method) -> Method:
     """With its levels in the unit of a `Signal`."""
     if (scale := method.kind.scale) == 1:

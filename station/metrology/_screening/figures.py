@@ -37,6 +37,14 @@ def impossible(signal: Signal, limits: Screening) -> Bools:
     return no_value(signal, limits) | (signal.size > limits.highest_ppb)
 
 
+def near_impossible(signal: Signal, limits: Screening, share: float) -> bool:
+    """Whether moving a figure by this share of itself could make it `impossible`."""
+    ppb, delivered = np.concatenate(signal.channels) * (1 + share), np.concatenate(signal.delivered)
+    codes = np.array([*limits.codes, *_NINES])[:, None]
+    beyond = (ppb < limits.lowest_ppb) | (np.abs(ppb) > limits.highest_ppb)
+    return bool(beyond.any() or (np.abs(codes - delivered) <= share * np.abs(delivered)).any())
+
+
 def empty(signal: Signal) -> Bools:
     mask: Bools = (signal.total == 0) & (signal.size == 0)
     return mask

@@ -42,3 +42,20 @@ def test_fast_polling_hides_no_sudden_fault(no, state, flag):
         live.take(Reading(level, level + 20, Unit.PPB, Mode.SAMPLE), Polled(t, t, level, level + 20, bits))
         flags.append(set(live.record("hut", history)["flags"]) - {"uncalibrated"})
     assert flags == [set(), set(), {flag}, {flag}, {"purge"} if state else set()]
+
+
+@pytest.mark.parametrize(
+    ("sound", "then"),
+    [
+        ((800, 900), (999.9, 999.9)),
+        ((2400, 2600), (2400, 3276.7)),
+        ((15_000, 15_100), (21_000, 21_100)),
+        ((-40, 20), (-55, 20)),
+    ],
+)
+def test_an_impossible_figure_is_never_valid_although_it_is_close_to_the_last_one(sound, then):
+    live, history, impossible = Live(SimpleNamespace(id="nox1"), None), History([]), []
+    for t, (no, nox) in enumerate([sound, sound, then]):
+        live.take(Reading(no, nox, Unit.PPB, Mode.SAMPLE), Polled(t, t, no, nox, 0))
+        impossible.append("impossible" in live.record("hut", history)["flags"])
+    assert impossible == [False, False, True]
