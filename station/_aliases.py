@@ -31,6 +31,10 @@ def _moved(module: str, name: str) -> object:
     if place := MOVED.get(f"{module}:{name}"):
         home, _, attribute = place.partition(":")
         return functools.reduce(getattr, attribute.split("."), import_module(home))
+    if name == "__all__":  # for `import *`
+        homes = [sys.modules[module], *([import_module(MOVED[module])] if module in MOVED else [])]
+        names = [old.partition(":")[2] for old in MOVED if old.startswith(f"{module}:")]
+        return names + [one for home in homes for one in vars(home) if not one.startswith("_")]
     if module in MOVED and not name.startswith("__"):
         return getattr(import_module(MOVED[module]), name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")

@@ -118,9 +118,13 @@ MOVED.update({"station.errors:Old": "station.times:iso", "station.gone": "statio
 from station.errors import InputError, Old
 from station.gone import iso
 print(Old(0), iso is Old, hasattr(__import__("station").errors, "Other"))
+del InputError, Old, iso
+from station.errors import *
+from station.gone import *
+print(InputError.__name__, iso is Old)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["1970-01-01T00:00:00Z", "True", "False"]
+    assert done.stdout.split() == ["1970-01-01T00:00:00Z", "True", "False", "InputError", "True"]
 
 
 async def test_every_route_answers(tmp_path):
