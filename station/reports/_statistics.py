@@ -105,7 +105,6 @@ class Counted:
     """Values of which only so many a year may exceed the limit."""
 
     title: str
-    adjective: str
     noun: str
     values: Callable[[Air, Pollutant], Series]
 
@@ -115,19 +114,18 @@ class Yearly:
     """One figure for each year."""
 
     title: str
-    adjective: str
     figure: Callable[[Air, Directive, Pollutant], Figure]
     months: tuple[int, int] | None = None  # the first and how many; month 0 is the December before
     times: str = ""  # the unit is the pollutant's, times this
 
 
 STATISTICS: dict[Statistic, Counted | Yearly] = {
-    "hour": Counted("hour", "hourly", "hour", lambda air, pollutant: air.hours[pollutant]),
-    "day": Counted("day", "daily", "day", lambda air, pollutant: air.days[pollutant]),
-    "day-8h": Counted("day's highest 8 hours", "8-hour", "day", Air.highest_8h),
-    "year": Yearly("year", "annual", mean),
-    "winter": Yearly("October to March", "winter", mean, (-2, 6)),
-    "aot40": Yearly("AOT40, May to July", "AOT40", aot40, (5, 3), "·h"),
-    "aot40-forest": Yearly("AOT40, April to September", "AOT40", aot40, (4, 6), "·h"),
-    "somo35": Yearly("SOMO35", "SOMO35", somo35, (1, 12), "·d"),
+    "hour": Counted("hour", "hour", lambda air, pollutant: air.hours[pollutant]),
+    "day": Counted("day", "day", lambda air, pollutant: air.days[pollutant]),
+    "day-8h": Counted("day's highest 8 hours", "day", Air.highest_8h),
+    "year": Yearly("year", mean),
+    "winter": Yearly("October to March", mean, (-2, 6)),
+    "aot40": Yearly("AOT40, May to July", aot40, (5, 3), "·h"),
+    "aot40-forest": Yearly("AOT40, April to September", aot40, (4, 6), "·h"),
+    "somo35": Yearly("SOMO35", somo35, (1, 12), "·d"),
 }
