@@ -43,6 +43,7 @@ def invent(seed):
 def compare(writer, entries, folder):
     """Raises Disagreement. Returns the values and verdicts that were compared."""
     figures, analyser = None, {"id": NAME, "driver": "none", **writer.rules}
+    analyser["screening"] = {"off": ["unusual_level"]}  # invented air can leap; the model does not screen
     if writer.cells:
         (folder / "figures.toml").write_text(text := _file(writer))
         figures, analyser["performance"] = tomllib.loads(text), "figures.toml"
