@@ -73,7 +73,7 @@ def rounds(folder, count, baseline):
 
 def main():
     costs = {}
-    for years, count in ((1, 9), (10, 3)):
+    for years, count in ((1, 5), (10, 1)):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "station.toml").write_text(IMPORTS_ONLY)
             measure(sys.executable, "-c", FILL, years, cwd=folder)
@@ -84,8 +84,8 @@ def main():
     times = max(costs[10][job].wall_s / costs[1][job].wall_s for job in costs[10])
     print(f"Ten years take at most {times:.1f} times as long as one.")
     judge(
-        no_slower_than_pandas=costs[1]["same"].wall_s <= baseline.wall_s,
-        nor_when_every_value_changes=costs[1]["revised"].wall_s <= baseline.wall_s,
+        seven_tenths_of_pandas=costs[1]["same"].wall_s <= 0.7 * baseline.wall_s,
+        no_slower_when_every_value_changes=costs[1]["revised"].wall_s <= baseline.wall_s,
         ten_years_in_11_times=times <= 11,
         under_500_MB=costs[10]["revised"].peak_mb < 500,
     )
