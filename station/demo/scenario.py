@@ -44,7 +44,7 @@ _OWN_KEYS = {
     "ozone": 'performance = "performance-o3.toml"\ncalibration = { gas_ppb = 200 }',
     "dust": "pm10 = { uncertainty_percent = 12 }\npm25 = { uncertainty_percent = 16 }",
 }
-_WEEK_POLL_S = {"nox1": 30, "ozone": 45, "dust": 180}  # fewer readings make the week quicker to simulate
+_WEEK_POLL_S = {"nox1": 30, "ozone": 60, "dust": 300}  # fewer readings make the week quicker to simulate
 _STATION_TABLES = """\
 [station]
 id = "{station}"
