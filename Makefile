@@ -13,7 +13,7 @@ demo: .venv/demo.ok
 
 test: .venv/dev.ok
 	$(BIN)/python -m compileall -q station drivers simulators
-	$(BIN)/pytest -n 3 -q
+	$(BIN)/pytest -n 4 -q
 
 test-newest:
 	"$$($(PYTHON) .ci/versions.py newest)" -m venv --clear .venv/newest
