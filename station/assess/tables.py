@@ -84,19 +84,24 @@ def _lacking(cell: str) -> bool:
     return bool(worded or _MISSING_CODE.fullmatch(cell))
 
 
-def _leave_out_summaries(table: Table, index: int) -> None:
-    """Drop the rows that the column `index` calls a mean, as under each level, and the statistics below."""
+def _leave_out(table: Table, reasons: Sequence[str | None], if_none_left: str) -> None:
+    """Drop each row that has a reason, with a note that gives it."""
     kept = []
-    for line, row, summary in zip(
-        table.lines, table.rows, _summaries(table.text(index), _CENTRE), strict=True
-    ):
-        if summary:
-            table.notes.append(f"Line {line}: {shown(row[index])} is a summary, and is left out.")
+    for line, row, reason in zip(table.lines, table.rows, reasons, strict=True):
+        if reason:
+            table.notes.append(f"Line {line}: {reason}, and is left out.")
         else:
             kept.append((line, row))
     if not kept:
-        raise InputError(f"{table.name} has nothing but summaries. Is it the right file?")
+        raise InputError(if_none_left)
     table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+
+
+def _leave_out_summaries(table: Table, index: int) -> None:
+    """Drop the rows that the column `index` calls a mean, as under each level, and the statistics below."""
+    marked = zip(table.rows, _summaries(table.text(index), _CENTRE), strict=True)
+    reasons = [f"{shown(row[index])} is a summary" if summary else None for row, summary in marked]
+    _leave_out(table, reasons, f"{table.name} has nothing but summaries. Is it the right file?")
 
 
 def _unused(table: Table, used: Collection[int]) -> list[str]:
@@ -160,16 +165,13 @@ def _without_marked(table: Table, values: Sequence[int], read: Collection[int] =
 
 def _leave_out_incomplete(table: Table, name: str, needed: Sequence[str]) -> None:
     """Drop the rows that lack one of the figures `needed`, each with a note that gives its `name`."""
-    kept = []
-    for line, row in zip(table.lines, table.rows, strict=True):
-        if gaps := [title for title in needed if _lacking(row[table.index(title)])]:
-            who = shown(row[table.index(name)])
-            table.notes.append(f"Line {line}: {name} {who} has no {' or '.join(gaps)}, and is left out.")
-        else:
-            kept.append((line, row))
-    if not kept:
-        raise InputError(f"{table.name}: no row has all of {', '.join(needed)}. Fill them in with figures.")
-    table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+
+    def reason(row: Sequence[str]) -> str | None:
+        gaps = [title for title in needed if _lacking(row[table.index(title)])]
+        return f"{name} {shown(row[table.index(name)])} has no {' or '.join(gaps)}" if gaps else None
+
+    refusal = f"{table.name}: no row has all of {', '.join(needed)}. Fill them in with figures."
+    _leave_out(table, [reason(row) for row in table.rows], refusal)
 
 
 def beside(settings: Path, name: str | None) -> Path | None:

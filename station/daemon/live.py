@@ -80,10 +80,9 @@ class Live:
             kind, flags = history.kind, int(adjusted.flags[0])
             flags |= any(above[0] for above in adjusted.above_range.values()) * Flag.ABOVE_RANGE.value
             amounts = {pollutant: float(adjusted.ppb[pollutant][0]) for pollutant in kind.pollutants}
-            # A particle monitor may give only one of its two sizes.
-            flags |= (any if kind.is_gas else all)(
-                map(math.isnan, amounts.values())
-            ) * Flag.MISSING_DATA.value
+            lacking = [math.isnan(ppb) for ppb in amounts.values()]
+            if all(lacking) or (any(lacking) and kind.is_gas):  # a particle monitor may give only one size
+                flags |= Flag.MISSING_DATA.value
             for pollutant, ppb in amounts.items():
                 record[pollutant] = _number(ppb * SUBSTANCES[pollutant].factor)
                 record |= {f"{pollutant}_ppb": _number(ppb)} if kind.is_gas else {}
